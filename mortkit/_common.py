@@ -1,0 +1,97 @@
+"""Errors, argument checks and display, which every layer uses."""
+
+from __future__ import annotations
+
+import html
+import numbers
+from collections.abc import Iterable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
+
+
+class DataError(ValueError):
+    """The data or the settings cannot be used. The message names the cause."""
+
+
+class ConvergenceWarning(UserWarning):
+    """A fit stopped short of a maximum, or a sampler mixed poorly."""
+
+
+class Interval(NamedTuple):
+    """The two limits of an interval. It unpacks as ``lower, upper``."""
+
+    lower: xr.DataArray
+    upper: xr.DataArray
+
+
+def whole(name: str, value: Any, least: int = 1) -> int:
+    """Return an argument that has to be a whole number of at least ``least``."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise DataError(f"{name} must be a whole number, not {value!r}.")
+    if int(value) < least:
+        raise DataError(f"{name} must be at least {least}, not {value}.")
+    return int(value)
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+    """Return the choice that ``value`` names, in any letter case."""
+    known = {choice.lower(): choice for choice in choices}
+    if not isinstance(value, str) or value.lower() not in known:
+        raise DataError(f"{name} must be one of {', '.join(known.values())}, not {value!r}.")
+    return known[value.lower()]
+
+
+def tails(level: float) -> tuple[float, float]:
+    """The probabilities below the two limits of a central interval."""
+    if not isinstance(level, numbers.Real) or not 0 < level < 1:
+        raise DataError(f"level must lie between 0 and 1, such as 0.95, not {level!r}.")
+    return (1 - level) / 2, (1 + level) / 2
+
+
+def frozen(values: Any, dtype: Any = float) -> Array:
+    """A read-only copy, so that nobody can change a result by accident."""
+    array = np.array(values, dtype=dtype)
+    array.flags.writeable = False
+    return array
+
+
+def listed(values: Iterable[Any], most: int = 6) -> str:
+    """The first few values, for an error message."""
+    items = [str(value) for value in values]
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + rest
+
+
+def span(values: Iterable[int]) -> str:
+    """Ages or years in short, as in ``1991-2020``."""
+    first, *rest = values
+    return f"{first}-{rest[-1]}" if rest else str(first)
+
+
+class Shown:
+    """Gives a result the same summary in a terminal and in a notebook."""
+
+    def _lines(self) -> list[str]:
+        """The title, and then the remarks."""
+        raise NotImplementedError
+
+    def _table(self) -> pd.DataFrame | None:
+        return None
+
+    def __repr__(self) -> str:
+        title, *remarks = self._lines()
+        table = self._table()
+        body = [] if table is None else [table.to_string(float_format="{:.4g}".format)]
+        return "\n".join([title, *(f"  {line}" for line in remarks), *body])
+
+    def _repr_html_(self) -> str:
+        title, *remarks = (html.escape(line) for line in self._lines())
+        table = self._table()
+        body = "" if table is None else table.to_html(float_format="{:.4g}".format, border=0)
+        text = "<br>".join([f"<strong>{title}</strong>", *remarks])
+        return f'<div class="mortkit-summary tex2jax_ignore"><p>{text}</p>{body}</div>'

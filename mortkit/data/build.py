@@ -1,0 +1,149 @@
+"""Check raw arrays and derive q, m and the weights from them."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from mortkit._common import Array, DataError, listed
+from mortkit.data import labels, rates
+from mortkit.data.table import DIMS, MortalityData
+
+# Says where a cell (age, year and population, by position) of a quantity came from.
+Locate = Callable[[str, tuple[int, ...]], str]
+
+
+def from_arrays(
+    values: Mapping[str, Any],
+    ages: Iterable[Any],
+    years: Iterable[Any],
+    populations: Iterable[str] | str | None,
+    widths: Iterable[float] | None,
+    cohort: bool,
+    name: str,
+) -> MortalityData:
+    """See `MortalityData.from_arrays`."""
+    parsed = [labels.parse_age(age) for age in _several(ages)]
+    starts = np.array([age for age, _ in parsed], dtype=int)
+    stated = np.array([width for _, width in parsed] if widths is None else list(widths), float)
+    if len(stated) != len(starts) or (stated < 1).any():
+        raise DataError(f"widths needs {len(starts)} values of at least 1, one for each age.")
+    periods = np.array([labels.parse_year(year) for year in _several(years)], dtype=int)
+    if populations is None:
+        size = max((np.size(value) for value in values.values()), default=0)
+        count = max(1, size // max(1, len(starts) * len(periods)))
+        populations = ["total"] if count == 1 else [f"population {i + 1}" for i in range(count)]
+    names = tuple(str(population) for population in _several(populations))
+    for what, given in (("ages", starts), ("years", periods), ("populations", names)):
+        twice = [label for label, count in Counter(list(given)).items() if count > 1]
+        if twice or not len(given):
+            raise DataError(f"The {what} repeat {listed(twice)}." if twice else f"No {what} given.")
+    shape = len(starts), len(periods), len(names)
+    labels.check_size(*shape)
+    x, t = np.argsort(starts), np.argsort(periods)
+    cubes = {key: _cube(key, value, shape)[x][:, t] for key, value in values.items()}
+    return from_cubes(cubes, starts[x], stated[x], periods[t], names, cohort, name)
+
+
+def _several(given: Any) -> list[Any]:
+    if isinstance(given, str) or np.ndim(given) == 0 and not isinstance(given, Iterable):
+        return [given]
+    return list(given.values if isinstance(given, xr.DataArray) else given)
+
+
+def _cube(key: str, value: Any, shape: tuple[int, int, int]) -> Array:
+    if isinstance(value, xr.DataArray) and set(value.dims) <= set(DIMS):
+        value = value.transpose(*DIMS, missing_dims="ignore")
+    try:
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"{key} must hold numbers: {error}") from error
+    if array.ndim == 1 and array.size == np.prod(shape):
+        return array.reshape(shape, order="F")
+    if array.shape == shape or (*array.shape, 1) == shape:
+        return array.reshape(shape)
+    raise DataError(
+        f"{key} has shape {array.shape}, but {shape[0]} ages, {shape[1]} years and "
+        f"{shape[2]} populations need {shape}, or {np.prod(shape)} values in a flat vector."
+    )
+
+
+def from_cubes(
+    given: Mapping[str, Array],
+    ages: Array,
+    stated_widths: Array,
+    years: Array,
+    populations: tuple[str, ...],
+    cohort: bool,
+    name: str,
+    locate: Locate | None = None,
+) -> MortalityData:
+    """Build a table from cubes with sorted labels."""
+
+    def refuse(key: str, bad: Array, problem: str) -> None:
+        if bad.any():
+            cells = [
+                f"{given[key][x, t, p]:g} at age {ages[x]}, year {years[t]}, {populations[p]}"
+                + (f" ({locate(key, (x, t, p))})" if locate else "")
+                for x, t, p in np.argwhere(bad)[:3]
+            ]
+            more = f"; and {bad.sum() - 3:,} more cells" if bad.sum() > 3 else ""
+            raise DataError(f"{problem}: {'; '.join(cells)}{more}.")
+
+    widths = labels.age_widths(ages, stated_widths)
+    step = labels.year_step(years)
+    for key, cube in given.items():
+        refuse(key, cube < 0, f"{key} cannot be negative")
+        refuse(key, np.isinf(cube), f"{key} cannot be infinite")
+    counts = "deaths" in given and "exposure" in given
+    for key in () if counts else {"qx", "mx"} & given.keys():
+        # A rate above 1 happens among a handful of the very old, but not before 80.
+        high = given[key] > 1
+        wrong = high & rates.by_age(ages < 80, high) if key == "mx" else high
+        if (given[key] > (10 if key == "mx" else 2)).any() or wrong.sum() > 0.05 * high.size:
+            refuse(key, high, f"{key} looks per mille or per cent; divide it, or read with per=1000")
+    if "qx" in given and len(ages) > 1 and np.isnan(stated_widths[-1]):
+        last = given["qx"][-1][~np.isnan(given["qx"][-1])]
+        if len(last) and (last == 1).all():  # everyone dies: the table's way to say "and over"
+            widths[-1] = np.inf
+    cubes = derive(given, widths)
+    if not (cubes["m"] >= 0).any() and not (cubes["w"] > 0).any():
+        raise DataError("The table has no usable cell: every value is missing or has no exposure.")
+    uniform = counts or {"qx", "mx"} <= given.keys()
+    return MortalityData(ages, widths, years, populations, cubes, step, cohort, uniform, name)
+
+
+def derive(given: Mapping[str, Array], widths: Array) -> dict[str, Array]:
+    """q, m and the weights from whatever is known. Counts come before rates."""
+    if "deaths" in given and "exposure" in given:
+        deaths, exposure = given["deaths"], given["exposure"]
+        m = deaths / np.where(exposure > 0, exposure, np.nan)
+        q = rates.m_to_q(m, widths, uniform=True)
+        weights = rates.initial_exposure(deaths, exposure, q, widths)
+        cubes = {"deaths": deaths, "exposure": exposure}
+    elif "qx" in given or "mx" in given:
+        if "mx" in given and given.keys() & {"exposure", "deaths"}:
+            with np.errstate(divide="ignore", invalid="ignore"):
+                exposure = given["exposure"] if "exposure" in given else given["deaths"] / given["mx"]
+            if "exposure" in given or np.isfinite(exposure).all():
+                return derive({"deaths": given["mx"] * exposure, "exposure": exposure}, widths)
+        q = given["qx"] if "qx" in given else rates.m_to_q(given["mx"], widths)
+        m = given["mx"] if "mx" in given else rates.q_to_m(q, widths)
+        q = np.where(rates.by_age(np.isinf(widths), q), 1.0, q)
+        weights = given["lx"] if "lx" in given else rates.survivors(q)
+        cubes = {}
+    elif "deaths" in given:
+        raise DataError("There are deaths, but nothing to divide them by: add the exposures.")
+    else:
+        found = f"There is only {' and '.join(given)}. " if given else ""
+        raise DataError(f"{found}A table needs qx, or mx, or deaths and exposure.")
+    return {"q": q, "m": m, "w": usable_weights(weights, q, widths), **cubes}
+
+
+def usable_weights(weights: Array, q: Array, widths: Array) -> Array:
+    """Give weight zero to the cells that say nothing about q."""
+    return np.where((q <= 1) & (weights > 0) & rates.by_age(np.isfinite(widths), q), weights, 0.0)

@@ -1,0 +1,99 @@
+"""Ages and years as people write them."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mortkit._common import Array, DataError, listed
+
+MAX_AGE = 150
+YEARS = range(3000)
+MAX_CELLS = 50_000_000
+
+_OPEN = r"\+|over|older|above|more|mas|plus|mehr|>|^y ?ge"
+_DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
+
+
+def plain(text: Any) -> str:
+    """Lower case without accents or stray spaces, for comparing names."""
+    letters = unicodedata.normalize("NFKD", str(text).translate(_DASHES).replace("≥", ">="))
+    kept = "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    return " ".join(kept.lower().replace("_", " ").split())
+
+
+def parse_age(label: Any) -> tuple[int, float]:
+    """The first age and the width of a label. A bare number has width NaN: not yet known."""
+    text = re.sub(r"(?<=\d)[.,]0+\b", "", plain(label))
+    numbers = [int(number) for number in re.findall(r"\d{1,9}", text)]
+    words = re.sub(rf"{_OPEN}|y ?lt|under|less than|menos de|menores de", " ", text)
+    words = re.sub(r"\b(years?|yrs?|anos?|ans?|jahre?|ages?|old|and|or|to|de|a|o|et|und)\b", "", words)
+    readable = re.fullmatch(r"[\sxy<=\[(]*\d+([\s,y-]+\d+)?[\sy\])]*", words) is not None
+    if not readable or re.search(r"\d[.,]\d", text) and text[0] != "[" or numbers[-1] > MAX_AGE:
+        raise DataError(
+            f"{str(label)!r} is not an age from 0 to {MAX_AGE}, such as 65, 1-4 or 110+"
+        )
+    if len(numbers) == 2:
+        width = numbers[1] - numbers[0] + (0 if text.endswith(")") else 1)
+        if width < 1:
+            raise DataError(f"the age group {str(label)!r} ends before it begins")
+        return numbers[0], width
+    if re.search(r"<|lt|under|less|meno", text):
+        return 0, max(1, numbers[0] + ("<=" in text))
+    return numbers[0], np.inf if re.search(_OPEN, text) else np.nan
+
+
+def parse_year(label: Any) -> int:
+    """The year of a label, or the first year of a period such as 1990-1994."""
+    found = re.fullmatch(r"[xy]?(\d{1,9})([.,]0+|\s*[-/]\s*\d{4}|-01-01( 00:00:00)?)?", plain(label))
+    if not found or int(found[1]) not in YEARS:
+        raise DataError(f"{str(label)!r} is not a year from 0 to {YEARS[-1]}")
+    return int(found[1])
+
+
+def age_widths(ages: Array, stated: Array) -> Array:
+    """Complete the widths of sorted ages, and check that the groups do not overlap.
+
+    A bare age reaches to the next one, unless it stands among single ages: then there is a gap.
+    """
+    gaps = np.diff(ages).astype(float)
+    if not len(gaps):
+        return np.where(np.isnan(stated), 1.0, stated)
+    reach = np.append(gaps, gaps[-1])
+    if (gaps == 1).mean() > 0.5:
+        reach[:] = 1
+    widths = np.where(np.isnan(stated), reach, stated)
+    overlapping = ages[:-1][widths[:-1] > gaps]
+    if len(overlapping):
+        raise DataError(f"The age groups that begin at {listed(overlapping)} overlap the next.")
+    return widths
+
+
+def year_step(years: Iterable[int]) -> int:
+    """The step of sorted years, which has to be even."""
+    values = np.array(list(years))
+    steps = np.diff(values)
+    if not len(steps):
+        return 1
+    usual = int(np.bincount(steps).argmax())
+    odd = [f"{values[i]} to {values[i + 1]}" for i in np.flatnonzero(steps != usual)]
+    if odd:
+        raise DataError(
+            f"The years have uneven steps: most are {usual} apart, but not {listed(odd)}. "
+            "Give a year without data as empty cells."
+        )
+    return usual
+
+
+def check_size(*lengths: int) -> None:
+    """Refuse a cube that is too large, before any memory is set aside for it."""
+    if np.prod(lengths, dtype=float) > MAX_CELLS:
+        sizes = " x ".join(f"{length:,}" for length in lengths)
+        raise DataError(
+            f"The table would have {sizes} cells (ages x years x populations), and the limit "
+            f"is {MAX_CELLS:,}."
+        )

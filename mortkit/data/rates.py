@@ -1,0 +1,74 @@
+"""Conversions between deaths, central rates m and probabilities q. Age is the first axis."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from mortkit._common import Array
+
+RADIX = 100_000.0
+
+
+def by_age(values: Array, like: Array) -> Array:
+    """Shape one value for each age so that it broadcasts against ``like``."""
+    return values.reshape(-1, *[1] * (like.ndim - 1))
+
+
+def m_to_q(m: Array, widths: Array, uniform: bool = False) -> Array:
+    """q = 1 - exp(-width * m), and 1 in the open age group.
+
+    With ``uniform``, deaths are spread evenly over a single year of age: q = m / (1 + m / 2).
+    That is D / (E + D / 2), the rule for counts.
+    """
+    width = by_age(widths, m)
+    q = -np.expm1(-np.where(np.isinf(width), 1, width) * m)
+    if uniform:
+        q = np.where(width == 1, m / (1 + m / 2), q)
+    return np.where(np.isinf(width), 1.0, q)
+
+
+def q_to_m(q: Array, widths: Array, uniform: bool = False) -> Array:
+    """The inverse of `m_to_q`. It is NaN where q does not tell m, as in the open age group."""
+    width = by_age(widths, q)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        m = -np.log1p(-q) / width
+        if uniform:
+            m = np.where(width == 1, q / (1 - q / 2), m)
+    return np.where(np.isfinite(m) & np.isfinite(width), m, np.nan)
+
+
+def survivors(q: Array) -> Array:
+    """lx from q. Nobody dies in a missing cell, so that later ages keep their weight."""
+    alive = np.cumprod(1 - np.where(q <= 1, q, 0), axis=0)
+    return RADIX * np.concatenate([np.ones_like(q[:1]), alive[:-1]])
+
+
+def initial_exposure(deaths: Array, exposure: Array, q: Array, widths: Array) -> Array:
+    """The lives at risk at the start of each age: E + D / 2 at single ages, D / q in groups."""
+    width = by_age(widths, q)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        grouped = np.where(q > 0, deaths / q, exposure / width)
+    return np.where(width == 1, exposure + deaths / 2, grouped)
+
+
+def rates_to_average(mx: Array) -> Array:
+    """The average force of mortality from the first age up to each age.
+
+    It is unknown (NaN) from the first missing rate on.
+    """
+    rates = np.asarray(mx, dtype=float)
+    return np.cumsum(rates, axis=0) / by_age(np.arange(1, len(rates) + 1), rates)
+
+
+def average_to_rates(average: Array) -> Array:
+    """The inverse of `rates_to_average`."""
+    means = np.asarray(average, dtype=float)
+    return np.diff(means * by_age(np.arange(1, len(means) + 1), means), axis=0, prepend=0)
+
+
+def fill_gaps(values: Array) -> Array:
+    """Replace each NaN by the last number before it on the first axis, or else the next."""
+    for _ in range(2):  # once forwards, once backwards
+        position = np.where(np.isnan(values), 0, by_age(np.arange(len(values)), values))
+        values = np.take_along_axis(values, np.maximum.accumulate(position), axis=0)[::-1]
+    return values

@@ -1,0 +1,29 @@
+"""Data sets: bundled, simulated, and downloaded on first use."""
+
+from mortkit.datasets.bundled import denmark, usa
+from mortkit.datasets.download import fetch
+from mortkit.datasets.published import (
+    england_wales,
+    europe,
+    portugal,
+    spain_outlines,
+    spain_regions,
+    usa_counts,
+    usa_male_cohorts,
+)
+from mortkit.datasets.simulated import simulated_portfolio, simulated_regions
+
+__all__ = [
+    "denmark",
+    "england_wales",
+    "europe",
+    "fetch",
+    "portugal",
+    "simulated_portfolio",
+    "simulated_regions",
+    "spain_outlines",
+    "spain_regions",
+    "usa",
+    "usa_counts",
+    "usa_male_cohorts",
+]

@@ -1,0 +1,114 @@
+"""The data of the four papers. All but `europe` are downloaded on first use."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mortkit._common import Array, DataError, one_of
+from mortkit._files import PathLike
+from mortkit.data import MortalityData
+from mortkit.data.rates import average_to_rates
+from mortkit.data.readers import read
+from mortkit.data.readers.rfiles import r_objects
+from mortkit.datasets.download import fetch
+
+# The 30 countries of Atance, Debón and Navarro (2020), by their HMD codes.
+COUNTRIES = (  # noqa: SIM905
+    "AUT BEL BLR CHE CZE DEUTNP DNK ESP EST FIN FRATNP GBR_NP GRC HUN IRL ISL ISR ITA LTU LUX "
+    "LVA NLD NOR POL PRT RUS SVK SVN SWE UKR"
+).split()
+
+
+def spain_regions(sex: str = "male") -> MortalityData:
+    """Spain and its 17 regions: 20 age groups to 90-94, 1991-2020.
+
+    INE, prepared by Atance and Debón.
+    """
+    sex = one_of("sex", sex, ["male", "female"])
+    rows = r_objects(fetch("spain_regions"))["SpainRegions"]
+    return MortalityData.from_arrays(
+        qx=rows[f"qx_{sex}"],
+        lx=rows[f"lx_{sex}"],
+        ages=rows["ages"].unique(),
+        years=rows["periods"].unique(),
+        populations=rows["ccaa"].unique(),
+        name=f"Spanish regions, {sex}s (INE)",
+    )
+
+
+def spain_outlines() -> dict[str, list[Array]]:
+    """The outlines of the 17 regions, in the order of `spain_regions`, in UTM 30N metres."""
+    regions = r_objects(fetch("spain_outlines"))["regions"]
+    return {
+        str(name): [np.asarray(polygon[0]) for polygon in shape]
+        for name, shape in zip(regions["Texto"], regions["geometry"])
+    }
+
+
+def usa_counts() -> MortalityData:
+    """United States deaths and exposures: total, female, male, ages 0-110+, 1933-2019 (HMD)."""
+    rows = r_objects(fetch("usa_counts"))["USA"]
+    sexes = ["Total", "Female", "Male"]
+    return MortalityData.from_arrays(
+        deaths=np.concatenate([rows[f"Dx.{sex}"] for sex in sexes]),
+        exposure=np.concatenate([rows[f"Ex.{sex}"] for sex in sexes]),
+        ages=[*range(110), "110+"],
+        years=rows["Year"].unique(),
+        populations=[sex.lower() for sex in sexes],
+        name="United States (Human Mortality Database)",
+    )
+
+
+def portugal() -> MortalityData:
+    """Portuguese death rates: ages 18-80, 2000-2015 (HMD)."""
+    return MortalityData.from_arrays(
+        mx=np.exp(r_objects(fetch("portugal"))["PT"].values),
+        ages=range(18, 81),
+        years=range(2000, 2016),
+        name="Portugal (Human Mortality Database)",
+    )
+
+
+def usa_male_cohorts() -> MortalityData:
+    """US men born in 1883-1915, at ages 50-99 (HMD, prepared by Ungolo and others)."""
+    return MortalityData.from_arrays(
+        mx=average_to_rates(r_objects(fetch("usa_male_cohorts"))["mu_bar"].values),
+        ages=range(50, 100),
+        years=range(1883, 1916),
+        populations="male",
+        cohort=True,
+        name="US male cohorts (Human Mortality Database)",
+    )
+
+
+def england_wales() -> MortalityData:
+    """Male deaths and exposures in England and Wales: ages 0-100, 1961-2011 (HMD)."""
+    name = "England and Wales (Human Mortality Database)"
+    return replace(read(fetch("england_wales")), name=name)
+
+
+def europe(sex: str = "total", folder: PathLike | None = None) -> dict[str, MortalityData]:
+    """One table for each country in a folder of HMD files, keyed by its code.
+
+    The countries' years differ, so they do not make one cube. The files are
+    ``<code>.Deaths_1x1.txt`` and ``<code>.Exposures_1x1.txt``, by default in ``hmd`` under
+    ``MORTKIT_DATA``. Nothing is downloaded: the HMD asks each user to get their own copy.
+    """
+    sex = one_of("sex", sex, ["male", "female", "total"])
+    place = Path(folder) if folder else Path(os.environ.get("MORTKIT_DATA", ".")) / "hmd"
+    tables = {}
+    for deaths in sorted(place.glob("*.Deaths_1x1.txt")):
+        code = deaths.name.split(".")[0]
+        table = read([deaths, place / f"{code}.Exposures_1x1.txt"]).select(populations=sex)
+        tables[code] = replace(table, populations=(code,))
+    if not tables:
+        raise DataError(
+            f"There are no HMD files in {place}. Register at https://www.mortality.org, and put "
+            "<code>.Deaths_1x1.txt and <code>.Exposures_1x1.txt there for each country. The "
+            f"2020 study uses {', '.join(COUNTRIES)}."
+        )
+    return tables

@@ -1,0 +1,98 @@
+"""Simulated tables, whose true parameters are known."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+from scipy.special import expit
+
+from mortkit._common import Array, DataError, one_of, whole
+from mortkit.data import MortalityData
+from mortkit.data.rates import by_age
+
+
+def simulated_regions(
+    n_regions: int = 6,
+    n_years: int = 30,
+    model: str = "additive",
+    seed: int | None = 0,
+    *,
+    ages: range = range(40, 90),
+    size: int = 50_000,
+) -> MortalityData:
+    """Made-up regions, drawn from one of the five multi-population models.
+
+    ``data.truth`` holds the true parameters, under the names and constraints of a fit, and the
+    true ``qx``. The common index is a random walk with drift. Years begin in 1991, and each
+    cell has ``size`` lives. Under ACFM the first region stands for the whole group.
+    """
+    model = one_of("model", model, ["multiplicative", "additive", "CFM", "joint-K", "ACFM"])
+    n, rng = whole("n_regions", n_regions), np.random.default_rng(seed)
+    steps = whole("n_years", n_years, 3) - 1
+    age = xr.DataArray(list(ages), {"age": list(ages)})
+    year = {"year": 1991 + np.arange(n_years)}
+    population = {"population": [f"region {i + 1}" for i in range(n)]}
+
+    def walk(drift: float, sd: float) -> xr.DataArray:
+        return xr.DataArray(np.append(0, rng.normal(drift, sd, steps).cumsum()), year)
+
+    def spread(sd: float) -> xr.DataArray:
+        """A number for each region, which is zero for the first."""
+        return xr.DataArray(np.append(0, rng.normal(0, sd, n - 1)), population)
+
+    older = (age - ages[0]) / max(1, ages[-1] - ages[0])  # from 0 to 1
+    ax, bx, kt = -10 + 0.092 * age, 1 - 0.6 * older**2, walk(-0.025, 0.02)
+    if model == "multiplicative":
+        truth = {"ax": ax, "bx": bx, "kt": kt, "Ii": 1 + spread(0.2)}
+        logit = ax + bx * kt * truth["Ii"]
+    elif model == "additive":
+        truth = {"ax": ax, "bx": bx, "kt": kt, "Ii": spread(0.15)}
+        logit = ax + bx * kt + truth["Ii"]
+    else:
+        ax = ax + spread(0.15) + spread(0.2) * (older - 0.5)
+        if model == "joint-K":
+            bx = bx + spread(0.15) + spread(0.2) * older
+        truth, logit = {"ax": ax, "bx": bx, "kt": kt}, ax + bx * kt
+        if model == "ACFM":
+            is_region = spread(1) != 0
+            own_b = (1 + spread(0.3) * older) * is_region
+            own_k = xr.concat([walk(0, 0.03) for _ in range(n)], "population") * is_region
+            truth = {"ax": ax, "Bx": bx, "Kt": kt, "bx": own_b, "kt": own_k.T}
+            logit = logit + own_b * own_k
+    q = expit(logit).transpose("age", "year", "population")
+    lives = np.full(q.shape, whole("size", size))
+    data = _binomial_table(lives, q, rng, f"Simulated regions ({model} model; not real data)")
+    return replace(data, truth=xr.Dataset({**truth, "qx": q}))
+
+
+def simulated_portfolio(
+    table: MortalityData, lives: int | Array = 500, seed: int | None = 0
+) -> MortalityData:
+    """The deaths that a small portfolio might see if ``table`` were its true mortality.
+
+    ``lives`` is the number at the start of each age: one for all, or one for each age.
+    """
+    if table.n_excluded or (table.widths != 1).any():
+        raise DataError("A portfolio needs single ages, with no missing cell and no open group.")
+    if np.size(lives) not in (1, len(table.ages)) or np.min(lives) < 1:
+        raise DataError(f"lives must be one positive number, or {len(table.ages)}: one an age.")
+    heads = np.broadcast_to(by_age(np.asarray(lives, dtype=int), table.usable), table.shape)
+    rng = np.random.default_rng(seed)
+    data = _binomial_table(heads, table.qx, rng, "Simulated portfolio (not real data)")
+    return replace(data, truth=xr.Dataset({"qx": table.qx}))
+
+
+def _binomial_table(
+    lives: Array, q: xr.DataArray, rng: np.random.Generator, name: str
+) -> MortalityData:
+    deaths = rng.binomial(lives, q.values)
+    return MortalityData.from_arrays(
+        deaths=deaths,
+        exposure=lives - deaths / 2,
+        ages=q["age"].values,
+        years=q["year"].values,
+        populations=q["population"].values,
+        name=name,
+    )
