@@ -1,0 +1,173 @@
+"""A fitted ARIMA model, and what it says about the years that were not observed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_discrete_lyapunov, toeplitz
+from scipy.special import ndtri
+
+from mortkit._common import Array, DataError, tails, whole
+
+
+@dataclass(frozen=True, eq=False)
+class IndexForecast:
+    """The joint normal distribution of an index at some times."""
+
+    mean: Array
+    cov: Array
+
+    @property
+    def sd(self) -> Array:
+        """The standard deviation at each time."""
+        return np.sqrt(self.cov.diagonal().clip(min=0))
+
+    def interval(self, level: float = 0.95) -> tuple[Array, Array]:
+        """The lower and the upper limits."""
+        reach = ndtri(tails(level)[1]) * self.sd
+        return self.mean - reach, self.mean + reach
+
+    def simulate(self, n: int, seed: Any = None) -> Array:
+        """Paths, one to a row."""
+        values, vectors = np.linalg.eigh(self.cov)  # not Cholesky: a known year has no variance
+        root = vectors * np.sqrt(values.clip(min=0)) @ vectors.T
+        return self.mean + np.random.default_rng(seed).standard_normal((n, len(self.mean))) @ root
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Arima:
+    """An ARIMA(p, d, q) model fitted to ``series``, in which NaN marks a gap.
+
+    Attributes:
+        constant: Whether it has a mean (d = 0) or a drift (d = 1).
+        drift: The mean of the differenced series; zero without a constant.
+        sigma2: The variance of the shocks, corrected for the coefficients estimated, as in R.
+    """
+
+    series: Array
+    order: tuple[int, int, int]
+    constant: bool
+    drift: float
+    sigma2: float
+    loglik: float
+    ar: Array = field(default_factory=lambda: np.zeros(0))
+    ma: Array = field(default_factory=lambda: np.zeros(0))
+
+    @cached_property
+    def n_obs(self) -> int:
+        """The observations that are left after differencing."""
+        return int(np.isfinite(self.series).sum()) - self.order[1]
+
+    @property
+    def n_params(self) -> int:
+        """The coefficients and the variance."""
+        return self.order[0] + self.order[2] + self.constant + 1
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion."""
+        return -2 * self.loglik + 2 * self.n_params
+
+    @property
+    def aicc(self) -> float:
+        """AIC corrected for short series; infinite if the series is too short for the model."""
+        k = self.n_params
+        return self.aic + 2 * k * (k + 1) / (self.n_obs - k - 1) if self.n_obs > k + 1 else np.inf
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion."""
+        return -2 * self.loglik + self.n_params * float(np.log(self.n_obs))
+
+    def forecast(self, nahead: int) -> IndexForecast:
+        """The next ``nahead`` values."""
+        return self.predict(len(self.series) + np.arange(whole("nahead", nahead)))
+
+    def smooth(self) -> Array:
+        """The series with its gaps filled."""
+        return self.predict(np.arange(len(self.series))).mean
+
+    def predict(self, times: Array) -> IndexForecast:
+        """The index at any positions (before, inside or after the series), given all of it.
+
+        This is the Kalman smoother with a diffuse start, written as one conditional normal.
+        If D takes differences and the differences have covariance G, the series has precision
+        Q = D' G^-1 D, and its unknown part u has covariance Q[u, u]^-1.
+        """
+        first = min(0, times.min())
+        y = np.full(max(len(self.series), times.max() + 1) - first, np.nan)
+        y[-first : len(self.series) - first] = self.series
+        unknown = np.isnan(y)
+        y[unknown] = 0
+        differences = np.diff(np.eye(len(y)), self.order[1], axis=0)
+        weighted = differences[:, unknown]
+        if len(self.ar) or len(self.ma):
+            weighted = np.linalg.solve(toeplitz(self._autocovariance(len(differences))), weighted)
+        spread = np.linalg.inv(weighted.T @ differences[:, unknown])
+        y[unknown] = spread @ weighted.T @ (self.drift - differences @ y)
+        pick = np.eye(len(y))[times - first][:, unknown]
+        return IndexForecast(y[times - first], self.sigma2 * pick @ spread @ pick.T)
+
+    def perturbed(self, rng: np.random.Generator) -> Arima:
+        """The model with its variance and constant drawn from their sampling distributions."""
+        freedom = max(1, self.n_obs - self.n_params + 1)
+        sigma2 = self.sigma2 * freedom / rng.chisquare(freedom)
+        error = np.sqrt(sigma2 / self.n_obs) * (1 + self.ma.sum()) / max(1 - self.ar.sum(), 0.1)
+        return replace(self, sigma2=sigma2, drift=self.drift + self.constant * error * rng.normal())
+
+    def _autocovariance(self, n: int) -> Array:
+        """Of the differenced series, for shocks of variance one."""
+        size = max(len(self.ar), len(self.ma) + 1)
+        step, shock = np.eye(size, k=1), np.eye(size)[0]
+        step[: len(self.ar), 0], shock[1 : len(self.ma) + 1] = self.ar, self.ma
+        lagged = [solve_discrete_lyapunov(step, np.outer(shock, shock))[:, 0]]
+        for _ in range(n - 1):
+            lagged.append(step @ lagged[-1])
+        return np.array(lagged)[:, 0]
+
+    def __repr__(self) -> str:
+        p, d, q = self.order
+        return f"ARIMA({p},{d},{q})" + (f" with {'drift' if d else 'mean'}" * self.constant)
+
+
+def as_series(series: Any, least: int) -> Array:
+    """Check a series. NaN and None are gaps."""
+    try:
+        y = np.array(series, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise DataError(f"The series must hold numbers: {error}") from error
+    if y.ndim != 1 or np.isinf(y).any():
+        raise DataError(f"The series must be one row of finite numbers; its shape is {y.shape}.")
+    if (n := np.isfinite(y).sum()) < least:
+        raise DataError(f"This model needs at least {least} observed values, and there are {n}.")
+    return y
+
+
+def log_likelihood(squares: float, log_det: float, n: int) -> float:
+    """The Gaussian log-likelihood at the best variance. The floor keeps a perfect fit finite."""
+    return -0.5 * (n * (float(np.log(2 * np.pi * max(squares / n, 1e-30))) + 1) + log_det)
+
+
+def random_walk(series: Any, drift: bool = True) -> Arima:
+    """ARIMA(0,1,0), in closed form. The drift is the whole change over the time it took."""
+    y = as_series(series, 2)
+    times = np.flatnonzero(np.isfinite(y))
+    changes, gaps = np.diff(y[times]), np.diff(times)
+    slope = float(changes.sum() / gaps.sum()) if drift else 0.0
+    squares = float(((changes - slope * gaps) ** 2 / gaps).sum())
+    loglik = log_likelihood(squares, float(np.log(gaps).sum()), len(gaps))
+    return Arima(y, (0, 1, 0), drift, slope, squares / max(1, len(gaps) - drift), loglik)
+
+
+def mean_reverting(series: Any) -> Arima:
+    """AR(1) about the series' mean. The Yule-Walker estimate is stationary whatever the data."""
+    y = as_series(series, 3)
+    e = y - np.nanmean(y)
+    squares, n = float(np.nansum(e**2)), int(np.isfinite(y).sum())
+    phi = max(0.0, float(np.nansum(e[1:] * e[:-1]))) / squares if squares else 0.0
+    squares *= 1 - phi**2
+    loglik = log_likelihood(squares, -float(np.log1p(-(phi**2))), n)
+    return Arima(y, (1, 0, 0), True, float(np.nanmean(y)), squares / (n - 2), loglik, np.array([phi]))

@@ -1,0 +1,96 @@
+"""Choose an ARIMA order by the stepwise search of Hyndman and Khandakar (2008)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from mortkit._common import Array, one_of, whole
+from mortkit.timeseries.estimate import Estimator, partial_correlations
+from mortkit.timeseries.model import Arima, as_series
+
+KPSS_5_PERCENT = 0.463
+_NEIGHBOURS = [(-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)]
+
+
+def kpss(series: Any) -> float:
+    """The KPSS statistic for a constant level, with trunc(3 sqrt(n) / 13) lags.
+
+    Above 0.463 it rejects stationarity at 5%.
+    """
+    y = as_series(series, 2)
+    e = y[np.isfinite(y)] - np.nanmean(y)
+    lags = int(3 * np.sqrt(len(e)) / 13)
+    variance = e @ e + 2 * sum((1 - k / (lags + 1)) * e[k:] @ e[:-k] for k in range(1, lags + 1))
+    return float((e.cumsum() ** 2).sum() / (len(e) * variance)) if variance > 0 else 0.0
+
+
+def _differences(y: Array) -> int:
+    for d in range(2):
+        seen = np.diff(y, d)
+        seen = seen[np.isfinite(seen)]
+        if len(seen) < 3 or np.ptp(seen) <= 1e-10 * abs(seen).max() or kpss(seen) <= KPSS_5_PERCENT:
+            return d
+    return 2
+
+
+def auto_arima(
+    series: Any,
+    *,
+    max_p: int = 5,
+    max_q: int = 5,
+    drift: bool = True,
+    ic: str = "aicc",
+    d: int | None = None,
+) -> Arima:
+    """The best ARIMA model that a stepwise search finds, with the defaults of R's auto.arima.
+
+    Args:
+        series: The values in order of time. NaN is a gap.
+        max_p: The largest AR order; never more than a third of the observations.
+        max_q: The largest MA order, likewise.
+        drift: Whether a model with d = 1 may have a drift.
+        ic: The criterion: ``"aicc"``, ``"aic"`` or ``"bic"``.
+        d: The number of differences. By default, repeated KPSS tests choose it.
+    """
+    y = as_series(series, 3)
+    n = int(np.isfinite(y).sum())
+    ic = one_of("ic", ic, ["aicc", "aic", "bic"])
+    d = _differences(y) if d is None else min(whole("d", d, 0), 2)
+    ic = "aic" if n - d <= 3 and ic == "aicc" else ic
+    max_p, max_q = min(whole("max_p", max_p, 0), n // 3), min(whole("max_q", max_q, 0), n // 3)
+    estimator, may_drift = Estimator(y, d, max(max_p, max_q)), d == 0 or (d == 1 and drift)
+    scores: dict[tuple[int, int, bool], float] = {}
+    best: list[Arima] = []
+
+    def improves(p: int, q: int, constant: bool) -> bool:
+        if (p, q, constant) in scores or not (0 <= p <= max_p and 0 <= q <= max_q):
+            return False
+        record = min(scores.values(), default=np.inf)
+        fit = estimator.fit(p, q, constant) if p + q + constant < n - d else None
+        scores[p, q, constant] = getattr(fit, ic) if fit and _clear_of_unit_roots(fit) else np.inf
+        if fit and scores[p, q, constant] < record:
+            best.append(fit)
+        return scores[p, q, constant] < record
+
+    first = 2 if n >= 10 else 1
+    for p, q in [(min(first, max_p), min(first, max_q)), (0, 0), (1, 0), (0, 1)]:
+        improves(p, q, may_drift)
+    improves(0, 0, False)
+    constant = may_drift  # as in R, the search goes on with a constant even if that last one won
+    while True:
+        p, _, q = best[-1].order
+        if any(improves(p + dp, q + dq, constant) for dp, dq in _NEIGHBOURS):
+            continue
+        if not (may_drift and improves(p, q, not constant)):
+            return best[-1]
+        constant = not constant
+
+
+def _clear_of_unit_roots(fit: Arima) -> bool:
+    """Whether every root is of modulus 1.01 or more: stretch by 1.01 and test stationarity."""
+    return all(
+        partial_correlations(part * 1.01 ** np.arange(1, len(part) + 1)) is not None
+        for part in (fit.ar, -fit.ma)
+    )
