@@ -1,0 +1,5 @@
+"""Life tables, life expectancy and annuities, from data, a fit or a forecast."""
+
+from mortkit.lifetable.functions import annuity, expectancy, life_table
+
+__all__ = ["annuity", "expectancy", "life_table"]

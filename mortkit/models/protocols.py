@@ -1,0 +1,24 @@
+"""All that cross-validation asks of a model. Anything with these methods can take part."""
+
+from __future__ import annotations
+
+from typing import Protocol, runtime_checkable
+
+from mortkit.data import MortalityData
+from mortkit.forecast import Forecast
+
+
+@runtime_checkable
+class Fit(Protocol):
+    """A fitted model."""
+
+    def forecast(self, nahead: int) -> Forecast:
+        """The next ``nahead`` periods. `Forecast.from_rates` makes one from an array."""
+
+
+@runtime_checkable
+class Model(Protocol):
+    """A model that holds no data. A ``name`` attribute, if it has one, labels it in tables."""
+
+    def fit(self, data: MortalityData) -> Fit:
+        """Estimate the model from ``data`` alone."""
