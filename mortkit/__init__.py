@@ -1,0 +1,48 @@
+"""Fit, forecast and cross-validate mortality models.
+
+>>> import mortkit as mk
+>>> data = mk.datasets.usa().select(ages=range(91), years=range(1991, 2021))
+>>> mk.compare(data, ["additive", "CFM", "naive"], trainset1=15, nahead=5).table()
+"""
+
+from typing import Any
+
+from mortkit import datasets, timeseries
+from mortkit._common import ConvergenceWarning, DataError
+from mortkit.data import MortalityData
+from mortkit.data.rates import average_to_rates, rates_to_average
+from mortkit.data.readers import read
+from mortkit.forecast import Forecast
+from mortkit.lifetable import annuity, expectancy, life_table
+from mortkit.models import Fit, Model, fit, model
+from mortkit.models.options import ForecastOptions
+from mortkit.validation import (
+    MEASURES,
+    Comparison,
+    CrossValidation,
+    Fold,
+    Folds,
+    blocked_folds,
+    compare,
+    cross_validate,
+    folds,
+    holdout,
+    repeated_holdout,
+    study,
+    wins,
+)
+
+__version__ = "0.1.0"
+__all__ = [
+    "MEASURES", "Comparison", "ConvergenceWarning", "CrossValidation", "DataError", "Fit", "Fold", "Folds",
+    "Forecast", "ForecastOptions", "Model", "MortalityData", "annuity", "average_to_rates", "blocked_folds",
+    "compare", "cross_validate", "datasets", "expectancy", "fit", "folds", "holdout", "life_table",
+    "model", "plot", "rates_to_average", "read", "repeated_holdout", "study", "timeseries", "wins",
+]
+
+
+def load_ipython_extension(ipython: Any) -> None:
+    """``%load_ext mortkit`` adds the ``%mortkit`` magic."""
+    from mortkit_widgets.magic import register
+
+    register(ipython)

@@ -1,0 +1,25 @@
+"""Which model forecasts best? Folds, measures, cross-validation, studies and ensembles."""
+
+from mortkit.validation.comparison import Comparison, compare
+from mortkit.validation.ensemble import Ensemble
+from mortkit.validation.loop import CrossValidation, cross_validate
+from mortkit.validation.measures import MEASURES
+from mortkit.validation.splits import Fold, Folds, blocked_folds, folds, holdout, repeated_holdout
+from mortkit.validation.studies import study, wins
+
+__all__ = [
+    "MEASURES",
+    "Comparison",
+    "CrossValidation",
+    "Ensemble",
+    "Fold",
+    "Folds",
+    "blocked_folds",
+    "compare",
+    "cross_validate",
+    "folds",
+    "holdout",
+    "repeated_holdout",
+    "study",
+    "wins",
+]

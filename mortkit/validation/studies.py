@@ -1,0 +1,135 @@
+"""The resampling study of Atance, Debón and Navarro (2020): models x methods x populations."""
+
+from __future__ import annotations
+
+import warnings
+import zlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import pandas as pd
+
+from mortkit._common import ConvergenceWarning, DataError, one_of, whole
+from mortkit._files import Checkpoint, PathLike
+from mortkit._parallel import run
+from mortkit.data import MortalityData
+from mortkit.models.base import Spec, require_data
+from mortkit.validation import splits
+from mortkit.validation.comparison import Models, prepare_all
+from mortkit.validation.loop import validate
+from mortkit.validation.measures import MEASURES
+
+METHODS = ("hold-out", "repeated hold-out", "leave-one-out", "k-fold")
+SEVEN = ("SSE", "MSE", "MAE", "MAPE", "R2", "AIC", "BIC")
+
+
+def study(
+    data: MortalityData | Mapping[str, MortalityData],
+    models: Models = ("LC", "LC2", "LC2-O"),
+    methods: Iterable[str] = METHODS,
+    *,
+    repeats: int = 100,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    checkpoint: PathLike | None = None,
+    progress: bool | None = None,
+    **options: Any,
+) -> pd.DataFrame:
+    """Score every model by every method on every population, each on its own years.
+
+    Args:
+        data: A table, or a dict of tables whose years need not agree.
+        models: As for `compare`.
+        methods: Any of ``"hold-out"`` (the last quarter of the years), ``"repeated hold-out"``,
+            ``"leave-one-out"`` (from three years on) and ``"k-fold"`` (five blocks).
+        repeats: The number of random hold-outs.
+        seed: It fixes the random hold-outs, whatever ``n_jobs`` is.
+        n_jobs: The number of joblib workers. Under ``joblib.parallel_config(backend="dask")``
+            they are those of the cluster.
+        checkpoint: A file that keeps finished work, from which the same call resumes.
+        progress: Whether to show a progress bar.
+        options: As for `compare`. As in the paper, ``ktmethod`` is ``"arimapdq"`` by default.
+
+    Returns:
+        A row for each population, method and model, with the seven measures and the numbers of
+        folds, of fits that did not converge, and of folds that failed. A model with a failed
+        fold has no scores, and its ``error`` says why.
+    """
+    tables = _populations(data)
+    specs = prepare_all(models, {"ktmethod": "arimapdq", **options})
+    chosen = [one_of("method", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)]
+    if checkpoint and not all(isinstance(spec, Spec) for spec in specs.values()):
+        raise DataError("A checkpoint cannot tell whether a model of your own has changed.")
+    job = {
+        "data": {name: table.fingerprint for name, table in tables.items()},
+        "models": {name: repr(spec) for name, spec in specs.items()},
+        "methods": chosen,
+        "repeats": whole("repeats", repeats),
+        "seed": whole("seed", seed, 0),
+    }
+    tasks = {
+        f"{name} | {method}": (name, method, table, specs, _folds(method, name, table, repeats, seed))
+        for name, table in tables.items()
+        for method in chosen
+    }
+    saved = Checkpoint(checkpoint, "study", job)
+    # The longest tasks go first, so that no worker is left with one at the end.
+    waiting = sorted(tasks.keys() - saved.done.keys(), key=lambda key: (-len(tasks[key][-1]), key))
+    for key, rows in run(_score, {key: tasks[key] for key in waiting}, n_jobs, progress, "study"):
+        saved.add(key, rows)
+    table = pd.DataFrame([row for key in tasks for row in saved.done[key]])
+    if table["failed"].any():
+        message = f"{table['failed'].sum()} folds failed; see the columns failed and error."
+        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+    return table.astype(dict.fromkeys(SEVEN, float))
+
+
+def _populations(data: MortalityData | Mapping[str, MortalityData]) -> dict[str, MortalityData]:
+    tables = {}
+    for key, table in data.items() if isinstance(data, Mapping) else [("", data)]:
+        for i, population in enumerate(require_data(table).populations):
+            alone = key != "" and len(table.populations) == 1
+            tables[str(key) if alone else f"{key} {population}".strip()] = table.take(p=[i])
+    if not tables:
+        raise DataError("The study has no populations.")
+    return tables
+
+
+def _folds(method: str, name: str, table: MortalityData, repeats: int, seed: int) -> splits.Folds:
+    try:
+        if method == "repeated hold-out":  # seeded by name, so other populations do not matter
+            return splits.repeated_holdout(table.years, repeats, [seed, zlib.crc32(name.encode())])
+        if method == "leave-one-out":
+            return splits.folds(table.years, splits.MIN_TRAIN, 1)
+        return (splits.holdout if method == "hold-out" else splits.blocked_folds)(table.years)
+    except DataError as error:
+        raise DataError(f"{name}, {method}: {error}") from None
+
+
+def _score(
+    name: str, method: str, table: MortalityData, specs: dict[str, Any], folds: splits.Folds
+) -> list[dict[str, Any]]:
+    rows = []
+    for label, result in validate(table, specs, folds).items():
+        scores, error = dict.fromkeys(SEVEN), ""
+        for measure in SEVEN:
+            try:
+                scores[measure] = result.score(measure)
+            except DataError as problem:
+                error = str(problem)
+        counts = len(folds), len(result.not_converged), len(result.failures)
+        labels = {"population": name, "method": method, "model": label}
+        rows.append({**labels, **scores, **dict(zip(("folds", "not_converged", "failed"), counts)), "error": error})
+    return rows
+
+
+def wins(table: pd.DataFrame) -> pd.DataFrame:
+    """From a study's table: for how many populations each model is best, by method and measure."""
+    rows = table.reset_index(drop=True)
+    index = pd.MultiIndex.from_frame(rows[["method", "model"]].drop_duplicates())
+    counts = {}
+    for measure in SEVEN:
+        badness = MEASURES[measure].badness(rows[measure]).dropna()
+        best = badness.groupby([rows["population"], rows["method"]]).idxmin()
+        counts[measure] = rows.loc[best].groupby(["method", "model"]).size().reindex(index, fill_value=0)
+    return pd.DataFrame(counts)
