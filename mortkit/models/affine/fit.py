@@ -1,0 +1,234 @@
+"""A fitted affine model: its factors, its goodness of fit, and its projections."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtr
+
+from mortkit._common import Array, frozen, listed, whole
+from mortkit._files import PathLike
+from mortkit.data import MortalityData
+from mortkit.data.rates import modelled_q
+from mortkit.forecast import Forecast, Spread
+from mortkit.models.affine.search import Solution
+from mortkit.models.affine.statespace import unstacked
+from mortkit.models.affine.structures import Structure
+from mortkit.models.affine.uncertainty import Uncertainty, uncertainty
+from mortkit.models.base import BaseFit, Likelihood, Spec
+from mortkit.models.options import ForecastOptions
+from mortkit.timeseries import IndexForecast
+
+
+def label_loadings(structure: Structure, a: Array, b: Array, terms: Array) -> xr.Dataset:
+    """Label the loadings of one parameter set."""
+    variables = {"intercept": ("term", a[0]), "loadings": (("term", "factor"), b[0])}
+    return xr.Dataset(variables, {"term": terms, "factor": structure.factors})
+
+
+def _to_q(data: MortalityData, solutions: Sequence[Solution], states: Sequence[Array]) -> Array:
+    """From each population's factors (..., year, factor) to q. A negative rate counts as zero."""
+    rates = [a + x @ b.T for (a, b), x in zip((s.rate_loadings for s in solutions), states)]
+    return modelled_q(np.stack(rates, axis=-1).swapaxes(-3, -2), data.widths, data.uniform)
+
+
+def _future(solution: Solution, steps: int) -> tuple[Array, Array]:
+    """The factors' means and covariances for the next ``steps`` periods."""
+    moments = [(solution.filtered.means[-1], solution.filtered.covariances[-1])]
+    for _ in range(steps):
+        moments.append(solution.system.advance(*moments[-1]))
+    means, covariances = zip(*moments[1:])
+    return np.array(means), np.array(covariances)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class AffineFit(BaseFit, Likelihood):
+    """A fitted affine model. Each population has its own parameters."""
+
+    solutions: tuple[Solution, ...]
+
+    @classmethod
+    def of(cls, model: Spec, data: MortalityData, solutions: Sequence[Solution]) -> AffineFit:
+        """Gather the populations' estimates."""
+        rows = (data.years - data.years[0]) // data.step
+        q = _to_q(data, solutions, [solution.filtered.means[rows] for solution in solutions])
+        stuck = [name for name, s in zip(data.populations, solutions) if not s.converged]
+        problem = f"the likelihood was still rising for {listed(stuck)}" if stuck else ""
+        return cls(model, data, q, problem, tuple(solutions))
+
+    @property
+    def _rows(self) -> Array:
+        return (self.data.years - self.data.years[0]) // self.data.step
+
+    def _by_population(self, parts: list[xr.Dataset]) -> xr.Dataset:
+        whole_set = xr.concat(parts, pd.Index(self.data.populations, name="population", dtype=object))
+        return whole_set.squeeze("population") if len(parts) == 1 else whole_set
+
+    def _cube(self, parts: list[Array], name: str) -> xr.DataArray:
+        closed = self.data.take(np.isfinite(self.data.widths))
+        return closed.label(np.array(parts)[:, self._rows].T, name)
+
+    @property
+    def params(self) -> xr.Dataset:
+        """The estimates, in the form that `Affine.loglik` and ``start=`` take."""
+        parts = []
+        for s in self.solutions:
+            variables = {
+                name: (("element",) if name == "delta" else ("factor", "shock")[: v.ndim], frozen(v))
+                for name, v in unstacked(s.structure, s.params).items()
+            }
+            parts.append(xr.Dataset(variables, {"factor": s.structure.factors}))
+        return self._by_population(parts)
+
+    @property
+    def loadings(self) -> xr.Dataset:
+        """``intercept`` (-A/s) and ``loadings`` (-B/s) by term."""
+        return self._by_population(
+            [label_loadings(s.structure, s.system.a, s.system.b, s.panel.terms) for s in self.solutions]
+        )
+
+    def states(self, smoothed: bool = False) -> xr.Dataset:
+        """The factors' ``mean``, ``sd`` and ``cov`` by year: given the past, or all the years."""
+        parts = []
+        for s in self.solutions:
+            mean, cov = (v[self._rows] for v in (s.system.smooth(s.filtered) if smoothed else s.filtered[2:]))
+            dims, sd = ("year", "factor"), np.sqrt(cov.diagonal(axis1=1, axis2=2).clip(min=0))
+            variables = {"mean": (dims, mean), "sd": (dims, sd), "cov": ((*dims, "other"), cov)}
+            parts.append(xr.Dataset(variables, {"year": self.data.years, "factor": s.structure.factors}))
+        return self._by_population(parts)
+
+    @property
+    def history(self) -> pd.DataFrame:
+        """The log-likelihood after each step of each ascent. Start 0 is the one that won."""
+        rows = [
+            (population, start, step, value)
+            for population, solution in zip(self.data.populations, self.solutions)
+            for start, values in enumerate(solution.histories)
+            for step, value in enumerate(values)
+        ]
+        return pd.DataFrame(rows, columns=["population", "start", "step", "loglik"])
+
+    @property
+    def average(self) -> xr.DataArray:
+        """The observed average force of mortality, to the end of each age. NaN where missing."""
+        return self._cube([s.panel.y for s in self.solutions], "average")
+
+    @property
+    def fitted_average(self) -> xr.DataArray:
+        """The fitted average force of mortality, from the filtered factors."""
+        parts = [s.system.a + s.filtered.means @ s.system.b[0].T for s in self.solutions]
+        return self._cube(parts, "fitted_average")
+
+    @property
+    def residuals(self) -> xr.DataArray:
+        """The errors of the average force, over their standard deviations. Zero where missing."""
+        variances = [
+            s.system.noise + np.einsum("xi,tij,xj->tx", s.system.b[0], s.filtered.covariances, s.system.b[0])
+            for s in self.solutions
+        ]
+        errors = (self.average - self.fitted_average) / self._cube(variances, "") ** 0.5
+        return errors.fillna(0).rename("residuals")
+
+    @property
+    def rmse(self) -> float:
+        """The root mean squared error of the average force."""
+        return float(((self.average - self.fitted_average) ** 2).mean() ** 0.5)
+
+    @property
+    def mape(self) -> xr.DataArray:
+        """The mean absolute error of the average force as a fraction of it, by age."""
+        errors = abs(1 - self.fitted_average / self.average.where(self.average > 0))
+        return errors.dropna("age", how="all").mean(["year", "population"]).rename("mape")
+
+    @property
+    def loglik(self) -> float:
+        """The log-likelihood, summed over the populations."""
+        return sum(solution.loglik for solution in self.solutions)
+
+    @property
+    def n_obs(self) -> int:
+        """The average forces that entered the likelihood."""
+        return sum(solution.panel.n_obs for solution in self.solutions)
+
+    @property
+    def n_excluded(self) -> int:
+        return self.q.size - self.n_obs
+
+    @property
+    def n_params(self) -> int:
+        return sum(solution.structure.n_params for solution in self.solutions)
+
+    def negative_probability(self, nahead: int = 1) -> xr.DataArray:
+        """The chance that each age's rate is below zero ``nahead`` periods on. CIR's never is."""
+        parts = []
+        for s in self.solutions:
+            (a, b), (means, covs) = s.rate_loadings, _future(s, whole("nahead", nahead))
+            sd = np.sqrt(((b @ covs[-1]) * b).sum(axis=1).clip(min=1e-300))
+            parts.append(ndtr(-(a + b @ means[-1]) / sd) * s.structure.gaussian)
+        labels = {"age": self.data.ages[: len(parts[0])], "population": list(self.data.populations)}
+        return xr.DataArray(np.array(parts).T, labels, name="negative_probability")
+
+    def uncertainty(
+        self,
+        method: str = "bootstrap",
+        n: int = 100,
+        *,
+        t_excl: int = 4,
+        seed: int = 0,
+        n_jobs: int | None = None,
+        checkpoint: PathLike | None = None,
+        progress: bool | None = None,
+    ) -> Uncertainty:
+        """The standard errors and covariance of one population's parameters.
+
+        Args:
+            method: ``"bootstrap"`` resamples the filter's innovations. ``"imputation"`` draws
+                the hidden factors, for Gaussian models.
+            n: The number of refits.
+            t_excl: How many first years the bootstrap leaves as they are, while the filter settles.
+            seed: It fixes the result, whatever ``n_jobs`` is.
+            n_jobs: The number of joblib workers.
+            checkpoint: A file that keeps finished refits, from which the same call resumes.
+            progress: Whether to show a progress bar.
+        """
+        return uncertainty(self.solutions, method, n, t_excl, seed, n_jobs, checkpoint, progress)
+
+    def _predict(self, years: Array, options: ForecastOptions) -> Forecast:
+        ahead = self._steps_ahead(years)
+        q = _to_q(self.data, self.solutions, [_future(s, ahead.max())[0][ahead - 1] for s in self.solutions])
+        return Forecast(self.data, years, q, self.model.name, _Paths(self, ahead), self.q)
+
+    def _lines(self) -> list[str]:
+        return [
+            *super()._lines(),
+            f"log-likelihood {self.loglik:,.1f}; {self.n_params} parameters; "
+            f"AIC {self.aic:,.1f}; BIC {self.bic:,.1f}; RMSE {self.rmse:.2g}",
+        ]
+
+
+@dataclass(frozen=True)
+class _Paths(Spread):
+    fit: AffineFit
+    ahead: Array
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        states = []
+        for s in self.fit.solutions:
+            _, decay, intercept, spread, _ = s.system.state[0]
+            x = IndexForecast(s.filtered.means[-1], s.filtered.covariances[-1]).simulate(n, rng)
+            shock, path = IndexForecast(0 * decay, s.system.shock[0]), []
+            for _ in range(self.ahead.max()):
+                if s.structure.gaussian:
+                    x = decay * x + shock.simulate(n, rng)
+                else:  # a gamma with CIR's own mean and variance, so that a factor stays positive
+                    x = x.clip(min=1e-10)
+                    mean, variance = decay * x + intercept + 1e-20, shock.sd**2 + spread * x + 1e-60
+                    x = rng.gamma(mean**2 / variance, variance / mean)
+                path.append(x)
+            states.append(np.stack(path, axis=1)[:, self.ahead - 1])
+        return _to_q(self.fit.data, self.fit.solutions, states)
