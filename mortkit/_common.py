@@ -29,6 +29,12 @@ class Interval(NamedTuple):
     upper: xr.DataArray
 
 
+def with_limits(estimate: xr.DataArray, limits: Array) -> xr.DataArray:
+    """Stack an estimate and its two limits along a first axis, ``statistic``."""
+    stacked = estimate.expand_dims(statistic=["estimate", "lower", "upper"])
+    return stacked.copy(data=np.array([estimate.values, *limits]))
+
+
 def whole(name: str, value: Any, least: int = 1) -> int:
     """Return an argument that has to be a whole number of at least ``least``."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):

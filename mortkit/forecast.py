@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from mortkit._common import Array, DataError, Interval, Shown, frozen, listed, span, tails, whole
+from mortkit._common import Array, DataError, Interval, Shown, frozen, listed, span, tails, whole, with_limits
 from mortkit.data import MortalityData
 from mortkit.data.table import long_frame
 from mortkit.timeseries import Arima
@@ -161,6 +161,17 @@ class Forecast(Shown):
         if observed and self.fitted is not None:
             paths = resample(paths, self._lives, rng)
         return self.rates.label(paths, "qx")
+
+    def survival(self, level: float | None = None, paths: int = 1000, seed: Any = None) -> xr.DataArray:
+        """The chance of living from the first age to the end of each age group, at each year's rates.
+
+        With ``level`` there is a first axis ``statistic``: estimate, lower and upper.
+        """
+        curve = (1 - self.qx).cumprod("age").assign_coords(age=self.history.ages).rename("survival")
+        if level is None:
+            return curve
+        curves = np.cumprod(1 - self.simulate(paths, seed).values, axis=1)
+        return with_limits(curve, np.quantile(curves, tails(level), axis=0))
 
     def index_frame(self) -> pd.DataFrame:
         """The forecast of each period index, with 80% and 95% intervals."""

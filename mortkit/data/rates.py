@@ -27,6 +27,13 @@ def m_to_q(m: Array, widths: Array, uniform: bool = False) -> Array:
     return np.where(np.isinf(width), 1.0, q)
 
 
+def modelled_q(m: Array, widths: Array, uniform: bool) -> Array:
+    """q from a model's m, shaped (..., age, year, population) without an open age group."""
+    m = np.moveaxis(m.clip(0, 30), -3, 0)
+    m = np.concatenate([m, m[-1:]])[: len(widths)]  # an open group has q = 1 whatever its m
+    return np.moveaxis(m_to_q(m, widths, uniform).clip(max=1), 0, -3)
+
+
 def q_to_m(q: Array, widths: Array, uniform: bool = False) -> Array:
     """The inverse of `m_to_q`. It is NaN where q does not tell m, as in the open age group."""
     width = by_age(widths, q)

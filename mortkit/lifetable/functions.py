@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortkit._common import Array, DataError, tails, whole
+from mortkit._common import Array, DataError, tails, whole, with_limits
 from mortkit.data import MortalityData
 from mortkit.data.rates import RADIX, by_age
 from mortkit.data.table import long_frame
@@ -63,9 +63,7 @@ class _Source:
         q = np.moveaxis(self.result.simulate(paths, seed).values, 0, -1)
         chunks = np.array_split(q, max(1, q.size // 10**6), axis=-1)  # to keep the memory small
         values = np.concatenate([value(self.schedule(c)) for c in chunks if c.size], axis=-1)
-        statistic = {"statistic": ["estimate", "lower", "upper"]}
-        three = [estimate, *np.quantile(values, probabilities, axis=-1)]
-        return xr.DataArray(three, {**statistic, **labels}, name=name, attrs=result.attrs)
+        return with_limits(result, np.quantile(values, probabilities, axis=-1))
 
 
 def _alive(schedule: Schedule) -> Array:

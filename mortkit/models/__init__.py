@@ -7,6 +7,7 @@ from typing import Any
 
 from mortkit._common import DataError, listed, one_of
 from mortkit.data import MortalityData
+from mortkit.models import affine, bayes
 from mortkit.models import options as forecast_options
 from mortkit.models.base import Spec, require_data
 from mortkit.models.benchmarks import Benchmark
@@ -19,6 +20,10 @@ MULTI_POPULATION = ("multiplicative", "additive", "CFM", "joint-K", "ACFM")
 # The ensemble adds itself: it is built on cross-validation, which is built on this package.
 MODELS: dict[str, type[Spec]] = {
     **dict.fromkeys(STRUCTURES, LeeCarter),
+    **dict.fromkeys(affine.NAMES, affine.Affine),
+    "HP": bayes.HeligmanPollard,
+    "DLM": bayes.DynamicLinear,
+    "BLC": bayes.BayesianLeeCarter,
     **dict.fromkeys(["naive", "drift"], Benchmark),
 }
 

@@ -12,7 +12,7 @@ from scipy.special import expit, ndtri
 from mortkit._common import Array, DataError, listed, tails
 from mortkit._parallel import run
 from mortkit.data import MortalityData
-from mortkit.data.rates import m_to_q, q_to_m
+from mortkit.data.rates import modelled_q, q_to_m
 from mortkit.forecast import Mixture, Spread, dispersion, resample
 from mortkit.models.leecarter.structures import Params, Structure
 from mortkit.models.options import ForecastOptions
@@ -22,11 +22,9 @@ from mortkit.timeseries import Arima, IndexForecast, arima, auto_arima, mean_rev
 def to_q(eta: Array, data: MortalityData, link: str) -> Array:
     """From a predictor (..., population, age, year) to q (..., age, year, population)."""
     eta, closed = np.moveaxis(eta, -3, -1), np.isfinite(data.widths)
-    if link == "logit":
-        q = expit(eta)
-    else:
-        m = np.exp(eta.clip(max=5)).swapaxes(0, -3)
-        q = m_to_q(m, data.widths[closed], data.uniform).clip(max=1).swapaxes(0, -3)
+    if link == "log":
+        return modelled_q(np.exp(eta.clip(max=5)), data.widths, data.uniform)
+    q = expit(eta)
     return q if closed.all() else np.concatenate([q, np.ones_like(q[..., :1, :, :])], axis=-3)
 
 

@@ -1,0 +1,235 @@
+"""A graduation: smooth curves of q over age, with their uncertainty."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, ClassVar, NoReturn
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mortkit._common import Array, DataError, Interval, Shown, listed, one_of, span, tails, whole
+from mortkit._parallel import one_thread, run
+from mortkit.data import MortalityData
+from mortkit.data.labels import MAX_AGE
+from mortkit.data.table import long_frame
+from mortkit.lifetable.schedule import OLDEST
+from mortkit.models.base import require_data
+from mortkit.models.bayes.laws import Law, Line, Plateau, Spliced, Standard
+from mortkit.models.bayes.posterior import Experience, Sampled, Summarised, diagnostics, trouble
+
+CLOSING_METHODS = ("hp", "plateau", "linear", "gompertz")
+
+
+@dataclass(frozen=True, repr=False)
+class Graduator(Sampled):
+    """A model of one year's rates. Given several years or populations, it fits each on its own."""
+
+    forecasts: ClassVar[bool] = False
+
+    def graduate(self, experience: Experience, rng: np.random.Generator) -> tuple[xr.Dataset, Law]:
+        """The posterior of the parameters, and of the curve."""
+        raise NotImplementedError
+
+    def uses_counts(self, experience: Experience) -> bool:
+        """Whether the likelihood is of deaths, rather than of log rates."""
+        return False
+
+    def estimate(self, data: MortalityData) -> Graduation:
+        cells = Experience.all_of(data, self.name)
+        streams = np.random.default_rng(self.seed).spawn(len(cells))
+        done = dict(run(self.graduate, dict(enumerate(zip(cells, streams))), 1, None, self.name))
+        parts, laws = zip(*(done[i] for i in range(len(cells))))
+        n = len(data.populations)
+        grid = [list(parts[i : i + n]) for i in range(0, len(parts), n)]
+        posterior = xr.combine_nested(grid, ["year", "population"], join="exact")
+        posterior = posterior.assign_coords(year=data.years, population=list(data.populations))
+        posterior = posterior.squeeze([dim for dim in ("year", "population") if posterior.sizes[dim] == 1])
+        posterior = posterior.transpose("chain", "draw", ...)
+        return Graduation(self, data, posterior, diagnostics(posterior), laws, cells[0].ages)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Graduation(Shown, Summarised):
+    """The result of ``HP`` or ``DLM``, and of closing or blending it.
+
+    Attributes:
+        posterior: The draws of the parameters, by chain and draw, as ArviZ takes them.
+        ages: The ages of the table.
+        closure: How the table goes on past the data, in words.
+    """
+
+    model: Graduator
+    data: MortalityData
+    posterior: xr.Dataset
+    checks: pd.DataFrame
+    laws: tuple[Law, ...]
+    ages: Array
+    closure: str = ""
+    ends_open: bool = False
+
+    @property
+    def problem(self) -> str:
+        """Why the draws should not be trusted; empty if they can be."""
+        return trouble(self.checks)
+
+    @property
+    def converged(self) -> bool:
+        """Whether R-hat and the effective sample sizes are good."""
+        return not self.problem
+
+    def _cube(self, parts: list[Array]) -> Array:
+        """From (..., age) for each year and population, to (..., age, year, population)."""
+        cube = np.stack(parts, axis=-1)
+        return cube.reshape(*cube.shape[:-1], *self.data.shape[1:])
+
+    def _finish(self, q: Array) -> Array:
+        return np.where(np.isinf(self.rates.widths)[:, None, None], 1, q)
+
+    @cached_property
+    def rates(self) -> MortalityData:
+        """The posterior medians as a table."""
+        q = self._cube([np.median(law.q(self.ages), axis=0) for law in self.laws])
+        widths = np.ones(len(self.ages))
+        table = replace(self.data, ages=self.ages, widths=widths, uniform=False).with_rates(q)
+        if not self.ends_open:
+            return table
+        widths[-1], q[-1] = np.inf, 1  # the open group keeps its force of mortality
+        return replace(table, widths=widths, cubes={**table.with_rates(q).cubes, "m": table.cubes["m"]})
+
+    @property
+    def fitted(self) -> xr.DataArray:
+        """The posterior median of q."""
+        return self.rates.qx.rename("fitted")
+
+    def interval(self, level: float = 0.95, observed: bool = False) -> Interval:
+        """The credible interval of q or, with ``observed``, the predictive one of crude rates."""
+        rng = np.random.default_rng(0)
+        curves = (law.crude(self.ages, rng) if observed else law.q(self.ages) for law in self.laws)
+        lower, upper = self._finish(self._cube([np.quantile(q, tails(level), axis=0) for q in curves]))
+        return Interval(self.rates.label(lower, "lower"), self.rates.label(upper, "upper"))
+
+    def simulate(self, n: int = 1000, seed: Any = None, observed: bool = False) -> xr.DataArray:
+        """``n`` curves from the posterior. With ``observed``, each has sampling noise on top."""
+        rng = np.random.default_rng(seed)
+        curves = (law.crude(self.ages, rng) if observed else law.q(self.ages) for law in self.laws)
+        picked = [rng.choice(q, whole("n", n), replace=n > len(q)) for q in curves]
+        return self.rates.label(self._finish(self._cube(picked)), "qx")
+
+    def to_frame(self, level: float = 0.95) -> pd.DataFrame:
+        """A long table of q, with its credible and its predictive interval."""
+        names = ["qx", "lower", "upper", "predictive_lower", "predictive_upper"]
+        cubes = [self.fitted, *self.interval(level), *self.interval(level, observed=True)]
+        return long_frame(self.rates, {name: cube.values for name, cube in zip(names, cubes)})
+
+    def forecast(self, *arguments: Any, **options: Any) -> NoReturn:
+        """A graduation has no time in it, so this only explains what to use in its place."""
+        raise DataError(
+            f"{self.model.name} graduates one year's rates over age, and cannot forecast in time. "
+            "Use extrapolate or close for older ages, and BLC for later years."
+        )
+
+    def _ages_to(self, max_age: int) -> Array:
+        if not self.ages[0] < whole("max_age", max_age) <= MAX_AGE:
+            raise DataError(f"max_age must be from {self.ages[0] + 1} to {MAX_AGE}, not {max_age}.")
+        return np.arange(self.ages[0], max_age + 1)
+
+    def extrapolate(self, max_age: int = OLDEST) -> Graduation:
+        """The same curves, carried on to an older age."""
+        closure = self.closure or f"extrapolated by {self.model.name} from age {self.ages[-1] + 1}"
+        return replace(self, ages=self._ages_to(max_age), closure=closure, ends_open=False)
+
+    @property
+    def extended(self) -> Graduation:
+        """The table to the end of life, as life tables use it."""
+        return self if self.ends_open else replace(self.extrapolate(max(OLDEST, self.ages[-1])), ends_open=True)
+
+    def close(
+        self,
+        method: str = "gompertz",
+        x0: int | None = None,
+        k: int = 7,
+        *,
+        weights: Iterable[float] | None = None,
+        max_age: int = OLDEST,
+        old: MortalityData | None = None,
+        seed: Any = 0,
+    ) -> Graduation:
+        """Close the table at the oldest ages.
+
+        Args:
+            method: ``"hp"`` goes on along the Heligman-Pollard curve, and ``"plateau"`` keeps
+                the q of age ``x0``. ``"linear"`` (in log q) and ``"gompertz"`` fit a line to the
+                data from ``x0 - k`` on, and blend into it. ``"linear"`` is for fits to log rates.
+            x0: The middle of the blend; by default the last fitted age.
+            k: Half the width of the blend.
+            weights: The line's share at each of the 2k + 1 ages; by default evenly from 0 to 1.
+            max_age: The last age, which is open.
+            old: Further data at old ages, for the same years and populations.
+            seed: The seed of the line's draws.
+        """
+        method, cells = one_of("method", method, CLOSING_METHODS), Experience.all_of(self.data, "Closing")
+        x0 = int(cells[0].ages[-1]) if x0 is None else whole("x0", x0)
+        if not self.ages[0] <= x0 <= min(self.ages[-1], max_age):
+            raise DataError(f"x0 = {x0} must lie in the ages {span(self.ages)}, and not past max_age = {max_age}.")
+        counts = self.model.uses_counts(cells[0])
+        if (method == "hp" and self.model.name != "HP") or (method == "linear" and counts):
+            needs = "an HP fit" if method == "hp" else 'DLM, or HP with likelihood="lognormal"'
+            raise DataError(f"The {method} closing needs {needs}.")
+        laws = [Plateau(law, x0) if method == "plateau" else law for law in self.laws]
+        if method in ("linear", "gompertz"):
+            blend = np.arange(x0 - whole("k", k, 0), x0 + k + 1)
+            shares, rng = _shares(weights, blend), np.random.default_rng(seed)
+            n = self.model.chains * self.model.draws
+            with one_thread():
+                lines = [Line.fit(e, method == "gompertz", counts, n, rng) for e in _old_ages(self.data, old, blend[0], counts)]
+            laws = [Spliced(law, line, blend, shares) for law, line in zip(laws, lines)]
+        closure = f"closed by the {method} method at age {x0}"
+        return replace(self, laws=tuple(laws), ages=self._ages_to(max_age), closure=closure, ends_open=True)
+
+    def blend(self, standard: MortalityData, ages: Iterable[int], weights: Iterable[float] | None = None) -> Graduation:
+        """Pass from the graduated curve to a standard table over ``ages``, and follow it after.
+
+        ``standard`` has one year and one population. ``weights`` are its shares at those ages.
+        """
+        blend, table = np.array(sorted(ages)), Experience.all_of(require_data(standard), "A standard table")
+        known = table[0].ages[standard.usable[: len(table[0].ages), 0, 0]]
+        if len(table) > 1 or not len(blend) or not np.isin(blend, known).all():
+            raise DataError(
+                f"The standard must be one year of one population, with q at ages {listed(blend)}; "
+                f"it has {standard.describe()}."
+            )
+        other = Standard(known, standard.cubes["q"][np.isin(standard.ages, known), 0, 0])
+        laws = tuple(Spliced(law, other, blend, _shares(weights, blend)) for law in self.laws)
+        closure = f"blended into a standard table over ages {span(blend)}"
+        return replace(self, laws=laws, ages=self._ages_to(int(known[-1])), closure=closure, ends_open=True)
+
+    def _lines(self) -> list[str]:
+        notes = [self.closure, self.problem and f"Not converged: {self.problem}"]
+        return [*self.model._lines(), f"fitted to {self.data.describe()}", self._mixing(), *filter(None, notes)]
+
+
+def _shares(weights: Iterable[float] | None, ages: Array) -> Array:
+    shares = np.linspace(0, 1, len(ages)) if weights is None else np.array(list(weights), float)
+    if len(shares) != len(ages) or not ((shares >= 0) & (shares <= 1)).all():
+        raise DataError(f"The ages {span(ages)} need {len(ages)} weights from 0 to 1, not {listed(shares)}.")
+    return shares
+
+
+def _old_ages(data: MortalityData, old: MortalityData | None, first: int, counts: bool) -> list[Experience]:
+    """The fit's own data from age ``first``, followed by the further data."""
+    cells = Experience.all_of(data, "Closing")
+    further = cells
+    if old is not None:
+        further = Experience.all_of(require_data(old).select(years=data.years, populations=data.populations), "Closing")
+        if counts and not old.has_counts:
+            raise DataError("The fit is to deaths and exposures, so the old-age data need them too.")
+    joined = []
+    for own, more in zip(cells, further):
+        a, b = own.ages >= first, more.ages > own.ages[-1]
+        exposure = None if own.exposure is None or more.exposure is None else np.append(own.exposure[a], more.exposure[b])
+        joined.append(Experience(np.append(own.ages[a], more.ages[b]), np.append(own.m[a], more.m[b]), exposure))
+    return joined

@@ -1,0 +1,203 @@
+"""Bayesian Lee-Carter (Pedroza, 2006), by Gibbs sampling."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from mortkit._common import Array, DataError, Interval, tails, whole, with_limits
+from mortkit._parallel import run
+from mortkit.data import MortalityData
+from mortkit.data.rates import fill_gaps, modelled_q
+from mortkit.forecast import Forecast, Spread
+from mortkit.models.base import BaseFit, require_years
+from mortkit.models.bayes.posterior import Sampled, Summarised, diagnostics, labelled, log_rates, trouble
+from mortkit.models.options import ForecastOptions
+
+_WARMUP = 200
+# Reference priors leave a variance free to collapse to zero. These tiny sums of squares stop that.
+_ERROR_FLOOR, _SHOCK_FLOOR = 1e-6, 1e-2
+Draws = dict[str, Array]
+
+
+@dataclass(frozen=True, repr=False)
+class BayesianLeeCarter(Sampled):
+    """Lee-Carter on log m, with an error variance for each age and a random walk with drift.
+
+    Args:
+        kappa_prior: The mean and the variance of the index before the first year.
+    """
+
+    kappa_prior: Any = (0, 100)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if np.shape(self.kappa_prior) != (2,) or not self.kappa_prior[1] > 0:
+            raise DataError(f"kappa_prior is a mean and a positive variance, not {self.kappa_prior}.")
+
+    @property
+    def equation(self) -> str:
+        return "log m(x,t) = alpha(x) + beta(x) kappa(t) + error, kappa(t) = kappa(t-1) + theta + shock"
+
+    def estimate(self, data: MortalityData) -> BayesianLeeCarterFit:
+        require_years(data, self.name, 4)
+        streams = np.random.default_rng(self.seed).spawn(len(data.populations))
+        tasks = {i: (data.take(p=[i]), rng) for i, rng in enumerate(streams)}
+        done = dict(run(self._sample, tasks, 1, None, self.name))
+        posterior = xr.concat([done[i] for i in tasks], "population").transpose("chain", "draw", ..., "population")
+        posterior = posterior.assign_coords(population=list(data.populations))
+        draws = {str(name): v.values.reshape(-1, *v.shape[2:]) for name, v in posterior.items()}
+        posterior = posterior.squeeze("population") if len(tasks) == 1 else posterior
+        checks = diagnostics(posterior)
+        q = _to_q(data, _mean_log_m(draws, draws["kappa"]))
+        return BayesianLeeCarterFit(self, data, q, trouble(checks), posterior, checks, draws)
+
+    def _sample(self, data: MortalityData, rng: np.random.Generator) -> xr.Dataset:
+        closed = data.take(np.isfinite(data.widths))
+        m, exposure = closed.cubes["m"][..., 0], closed.cubes.get("exposure")
+        y = np.array([log_rates(row, None if exposure is None else exposure[x, :, 0]) for x, row in enumerate(m)])
+        # An age with deaths in too few years to estimate borrows the parameters of the age below.
+        enough = np.isfinite(y).sum(axis=1) >= 4
+        if enough.sum() < 2:
+            raise DataError(f"BLC needs 2 ages with deaths in 4 years, and {data.populations[0]} has {enough.sum()}.")
+        source = fill_gaps(np.where(enough, enough.cumsum() - 1.0, np.nan)).astype(int)
+        draws = _rescale(self._gibbs(y[enough], np.diff(data.years), rng), data.years)
+        variables: dict[str, Any] = {name: ("age", draws[name][..., source]) for name in ("alpha", "beta", "sigma2")}
+        variables |= {"kappa": ("year", draws["kappa"]), "theta": draws["theta"][..., 0], "omega2": draws["omega2"][..., 0]}
+        return labelled(variables, age=closed.ages, year=data.years)
+
+    def _gibbs(self, y: Array, gaps: Array, rng: np.random.Generator) -> Draws:
+        """All chains move at once, along the first axis. Time runs in years."""
+        seen, c, times = np.isfinite(y).astype(float), self.chains, y.shape[1]
+        count, level = seen.sum(axis=1), np.nanmean(y, axis=1)
+        y = np.nan_to_num(y - level[:, None])
+        steps = np.diff(np.eye(times), axis=0) / np.sqrt(gaps)[:, None]
+        walk, push, squares = steps.T @ steps, steps.T @ np.sqrt(gaps), (y**2).sum(axis=1)
+        line = np.append(0, gaps.cumsum())
+        shape = np.linalg.svd(y / np.sqrt(squares + 1e-12)[:, None], full_matrices=False).Vh[0]
+        shape = shape * (1 if shape[0] >= shape[-1] else -1)
+        kappa, kept = shape + rng.normal(0, 0.2 * shape.std(), (c, times)), []
+        for _ in range(_WARMUP + self.draws):
+            # The likelihood leaves kappa's level, size and sign free. Hold them steady.
+            kappa = kappa - kappa.mean(axis=1, keepdims=True)
+            kappa *= (line.std() / kappa.std(axis=1) * np.sign(kappa @ shape))[:, None]
+            # A regression on kappa at each age: the variance first, then the coefficients.
+            centre = kappa @ seen.T / count
+            spread, cross = kappa**2 @ seen.T - count * centre**2, kappa @ y.T
+            sigma2 = (squares - cross**2 / spread + _ERROR_FLOOR) / rng.chisquare(count - 2, spread.shape)
+            beta = rng.normal(cross / spread, np.sqrt(sigma2 / spread))
+            alpha = rng.normal(-beta * centre, np.sqrt(sigma2 / count))
+            # The random walk's variance and drift.
+            slope = (kappa[:, -1:] - kappa[:, :1]) / line[-1]
+            shocks = ((kappa @ steps.T - slope * np.sqrt(gaps)) ** 2).sum(axis=1, keepdims=True)
+            omega2 = (shocks + _SHOCK_FLOOR) / rng.chisquare(times - 2, (c, 1))
+            theta = rng.normal(slope, np.sqrt(omega2 / line[-1]))
+            kept.append((alpha + level, beta, sigma2, kappa, theta, omega2))
+            # The whole path of kappa, from its normal distribution given everything else.
+            precision = walk / omega2[:, None] + ((beta**2 / sigma2) @ seen)[:, None] * np.eye(times)
+            pull = theta / omega2 * push + (beta / sigma2) @ y - (alpha * beta / sigma2) @ seen
+            vagueness = self.kappa_prior[1] + omega2[:, 0]
+            precision[:, 0, 0] += 1 / vagueness
+            pull[:, 0] += (self.kappa_prior[0] + theta[:, 0]) / vagueness
+            noise = np.linalg.cholesky(precision) @ rng.standard_normal((c, times, 1))
+            kappa = np.linalg.solve(precision, pull[..., None] + noise)[..., 0]
+        names = "alpha", "beta", "sigma2", "kappa", "theta", "omega2"
+        return {name: np.stack(values, axis=1) for name, values in zip(names, zip(*kept[_WARMUP:]))}
+
+
+def _fall(kappa: Array, years: Array, axis: int) -> Array:
+    """How far kappa falls in a year, on average."""
+    return (kappa.take([0], axis) - kappa.take([-1], axis)) / (years[-1] - years[0])
+
+
+def _rescale(draws: Draws, years: Array) -> Draws:
+    """Make kappa fall by 1 a year in each draw, unless there is no clear trend to divide by."""
+    fall = _fall(draws["kappa"], years, 2)
+    if abs(fall.mean()) < 5 * fall.std():
+        return draws
+    scaled = {"beta": draws["beta"] * fall, "omega2": draws["omega2"] / fall**2}
+    return {**draws, **scaled, "kappa": draws["kappa"] / fall, "theta": draws["theta"] / fall}
+
+
+def _mean_log_m(draws: Draws, kappa: Array) -> Array:
+    product = draws["beta"].T @ kappa.transpose(2, 0, 1) / len(kappa)
+    return draws["alpha"].mean(axis=0)[:, None] + product.transpose(1, 2, 0)
+
+
+def _to_q(data: MortalityData, log_m: Array) -> Array:
+    return modelled_q(np.exp(log_m.clip(max=3)), data.widths, data.uniform)
+
+
+@dataclass(frozen=True)
+class _Paths(Spread):
+    """Each path keeps one posterior draw throughout, in the past or in the future."""
+
+    data: MortalityData
+    draws: Draws
+    ahead: Array | None = None  # years after the last; None for the fitted years
+    observed: bool = False
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        chosen = rng.choice(len(self.draws["kappa"]), n)
+        d = {name: value[chosen] for name, value in self.draws.items()}
+        kappa = d["kappa"]
+        if self.ahead is not None:
+            shocks = rng.standard_normal((n, self.ahead.max(), kappa.shape[2]))
+            steps = d["theta"][:, None] + np.sqrt(d["omega2"])[:, None] * shocks
+            kappa = kappa[:, -1:] + steps.cumsum(axis=1)[:, self.ahead - 1]
+        log_m = d["alpha"][:, :, None] + d["beta"][:, :, None] * kappa[:, None]
+        if self.observed:
+            log_m = rng.normal(log_m, np.sqrt(d["sigma2"])[:, :, None])
+        return _to_q(self.data, log_m)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BayesianLeeCarterFit(BaseFit, Summarised):
+    """A fitted Bayesian Lee-Carter model.
+
+    Attributes:
+        posterior: ``alpha``, ``beta`` and ``sigma2`` by age, ``kappa`` by year, the drift
+            ``theta`` and the shocks' variance ``omega2``. Where mortality has a clear trend,
+            kappa falls by 1 a year. Elsewhere it has the spread of a line that does.
+    """
+
+    posterior: xr.Dataset
+    checks: pd.DataFrame
+    draws: Draws  # the posterior with its chains joined, and always with a population axis
+
+    @property
+    def n_params(self) -> int:
+        return int(3 * self.draws["alpha"][0].size + self.draws["kappa"][0].size)
+
+    def improvement(self, level: float | None = None) -> xr.DataArray:
+        """The share by which m falls each year, by age: 1 - exp(-beta). Negative if it rises.
+
+        With ``level`` there is a first axis ``statistic``: estimate, lower and upper.
+        """
+        draws = -np.expm1(-self.draws["beta"] * _fall(self.draws["kappa"], self.data.years, 1))
+        labels = {"age": self.posterior["age"].values, "population": list(self.data.populations)}
+        mean = xr.DataArray(draws.mean(axis=0), labels, name="improvement")
+        return mean if level is None else with_limits(mean, np.quantile(draws, tails(level), axis=0))
+
+    def interval(self, level: float = 0.95, observed: bool = False) -> Interval:
+        """The credible interval of q or, with ``observed``, the predictive one of crude rates."""
+        lower, upper = _Paths(self.data, self.draws, None, observed).limits(level)
+        return Interval(self.data.label(lower, "lower"), self.data.label(upper, "upper"))
+
+    def simulate(self, n: int = 1000, seed: Any = None, observed: bool = False) -> xr.DataArray:
+        """``n`` surfaces of q from the posterior. With ``observed``, each has its errors on top."""
+        paths = _Paths(self.data, self.draws, None, observed)
+        return self.data.label(paths.draw(whole("n", n), np.random.default_rng(seed)), "qx")
+
+    def _predict(self, years: Array, options: ForecastOptions) -> Forecast:
+        ahead = self._steps_ahead(years) * self.data.step
+        kappa = self.draws["kappa"][:, -1:] + self.draws["theta"][:, None] * ahead[:, None]
+        q = _to_q(self.data, _mean_log_m(self.draws, kappa))
+        return Forecast(self.data, years, q, self.model.name, _Paths(self.data, self.draws, ahead), self.q)
+
+    def _lines(self) -> list[str]:
+        return [*super()._lines(), self._mixing()]

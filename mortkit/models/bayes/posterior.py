@@ -1,0 +1,168 @@
+"""What the Bayesian models share: sampler settings, diagnostics, and zeros on a log scale."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import ndtri
+
+from mortkit._common import Array, DataError, tails, whole
+from mortkit.data import MortalityData
+from mortkit.models.base import Spec
+
+MAX_RHAT, MIN_ESS = 1.01, 400
+
+
+@dataclass(frozen=True, repr=False)
+class Sampled(Spec):
+    """A model that is fitted by sampling.
+
+    Args:
+        chains: The number of chains.
+        draws: The draws kept from each.
+        seed: The same seed gives the same draws.
+    """
+
+    chains: int = field(default=4, kw_only=True)
+    draws: int = field(default=2000, kw_only=True)
+    seed: int | None = field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        whole("chains", self.chains)
+        whole("draws", self.draws, 10)
+        if self.seed is not None:
+            whole("seed", self.seed, 0)
+
+
+def diagnose(draws: Array) -> tuple[Array, Array]:
+    """Rank R-hat and bulk effective sample size of draws shaped (chain, draw, parameter)."""
+    from arviz_stats.base import array_stats
+
+    chains, length, size = draws.shape
+    rows = np.ascontiguousarray(draws.reshape(-1, size).T)
+    # ArviZ would rank each parameter three times over. Normal scores made once give the same.
+    normal = ndtri((np.arange(rows.shape[1]) + 5 / 8) / (rows.shape[1] + 1 / 4))
+    bulk, folded = (_scores(v, normal).reshape(size, chains, length) for v in (rows, abs(rows - np.median(rows, axis=1, keepdims=True))))
+    ess = array_stats.ess(bulk, method="mean")
+    if chains == 1:  # R-hat compares chains, so give it the two halves
+        bulk, folded = (v[..., : length // 2 * 2].reshape(size, 2, -1) for v in (bulk, folded))
+    return np.maximum(*(array_stats.rhat(v, method="split") for v in (bulk, folded))), ess
+
+
+def _scores(rows: Array, normal: Array) -> Array:
+    """Each value replaced by the normal score of its rank. Ties share the lowest."""
+    order, scores = rows.argsort(axis=1), np.empty_like(rows)
+    rises = np.diff(np.take_along_axis(rows, order, axis=1), axis=1, prepend=-np.inf) > 0
+    ranks = np.maximum.accumulate(rises * np.arange(rows.shape[1]), axis=1)
+    np.put_along_axis(scores, order, normal[ranks], axis=1)
+    return scores
+
+
+def _scalars(posterior: xr.Dataset) -> Iterator[tuple[str, Array]]:
+    for name, variable in posterior.items():
+        values = variable.transpose("chain", "draw", ...)
+        axes = [values[dim].values for dim in values.dims[2:]]
+        for place in np.ndindex(values.shape[2:]):
+            labels = ", ".join(str(axis[i]) for axis, i in zip(axes, place))
+            yield f"{name}[{labels}]" if labels else str(name), values.values[(..., *place)]
+
+
+def diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
+    """R-hat and the effective sample size of every parameter."""
+    names, draws = zip(*_scalars(posterior))
+    rhat, ess = diagnose(np.stack(draws, axis=-1))
+    return pd.DataFrame({"r_hat": rhat, "ess": ess}, list(names))
+
+
+def trouble(checks: pd.DataFrame) -> str:
+    """Why the draws should not be trusted; empty if they can be."""
+    if (checks["r_hat"] < MAX_RHAT).all() and (checks["ess"] >= MIN_ESS).all():
+        return ""
+    return (
+        f"the chains mixed poorly: R-hat is {checks['r_hat'].max():.3f} for "
+        f"{checks['r_hat'].idxmax()} (under {MAX_RHAT} is good), and {checks['ess'].idxmin()} has "
+        f"{checks['ess'].min():.0f} effective draws ({MIN_ESS} are needed). Ask for more draws"
+    )
+
+
+class Summarised:
+    """A fit that has ``posterior`` and its ``checks``."""
+
+    def summary(self: Any, level: float = 0.95) -> pd.DataFrame:
+        """Each parameter's mean, sd, median, interval, R-hat and effective sample size."""
+        draws = np.array([values.ravel() for _, values in _scalars(self.posterior)])
+        lower, median, upper = np.quantile(draws, [tails(level)[0], 0.5, tails(level)[1]], axis=1)
+        columns = {"mean": draws.mean(axis=1), "sd": draws.std(axis=1, ddof=1), "lower": lower, "median": median, "upper": upper}
+        return pd.DataFrame(columns, self.checks.index).join(self.checks)
+
+    @property
+    def params(self: Any) -> xr.Dataset:
+        """The posterior means."""
+        return self.posterior.mean(["chain", "draw"])
+
+    def _mixing(self: Any) -> str:
+        sizes, checks = self.posterior.sizes, self.checks
+        return (
+            f"{sizes['chain']} chains of {sizes['draw']:,} draws; R-hat at most "
+            f"{np.ceil(checks['r_hat'].max() * 100) / 100:.2f}; "
+            f"at least {checks['ess'].min() // 100 * 100:,.0f} effective draws"
+        )
+
+
+def labelled(variables: dict[str, Any], **coords: Any) -> xr.Dataset:
+    """Draws as ArviZ reads them. A variable is an array, or a pair of a last axis and an array."""
+    pairs = {name: v if isinstance(v, tuple) else (None, v) for name, v in variables.items()}
+    posterior = xr.Dataset({name: (("chain", "draw", dim)[: v.ndim], v) for name, (dim, v) in pairs.items()}, coords)
+    return posterior.assign_coords({dim: np.arange(posterior.sizes[dim]) for dim in ("chain", "draw")})
+
+
+def log_rates(m: Array, exposure: Array | None) -> Array:
+    """The logarithms of a row of rates, with NaN where there is none.
+
+    A rate of zero has no logarithm, and to drop it would overstate mortality. So its exposure is
+    pooled with that of the nearest cell that has deaths.
+    """
+    exposure = np.ones(len(m)) if exposure is None else exposure
+    some, none = np.flatnonzero(m > 0), np.flatnonzero(m == 0)
+    logs, pooled = np.full(len(m), np.nan), exposure.copy()
+    if len(some):
+        np.add.at(pooled, some[abs(none[:, None] - some).argmin(axis=1)], exposure[none])
+        logs[some] = np.log(m[some] * exposure[some] / pooled[some])
+    return logs
+
+
+@dataclass(frozen=True, eq=False)
+class Experience:
+    """One year of one population, at single ages."""
+
+    ages: Array
+    m: Array
+    exposure: Array | None
+
+    @classmethod
+    def all_of(cls, data: MortalityData, name: str) -> list[Experience]:
+        """One for each year and population, without the open age group."""
+        closed = np.isfinite(data.widths)
+        if (data.widths[closed] != 1).any():
+            raise DataError(f"{name} needs single ages, and the data have {data.describe()}.")
+        m, exposure = data.cubes["m"], data.cubes.get("exposure")
+        return [
+            cls(data.ages[closed], m[closed, t, p], None if exposure is None else exposure[closed, t, p])
+            for t, p in np.ndindex(data.shape[1:])
+        ]
+
+    @property
+    def log_m(self) -> Array:
+        """See `log_rates`."""
+        return log_rates(self.m, self.exposure)
+
+    def exposure_at(self, ages: Array) -> Array:
+        """Past its last age, the last exposure is used again."""
+        assert self.exposure is not None
+        return np.interp(ages, self.ages[self.m >= 0], self.exposure[self.m >= 0])
