@@ -1,0 +1,58 @@
+"""All of mortkit's figures. `mortkit.plot` lists them."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mortkit._common import DataError, listed, one_of
+from mortkit.data import MortalityData
+from mortkit.forecast import Forecast
+from mortkit.models.affine import AffineFit, Uncertainty
+from mortkit.models.base import BaseFit
+from mortkit.models.bayes import BayesianLeeCarterFit, Graduation
+from mortkit.models.leecarter import LeeCarterFit
+from mortkit.plots import bayes, fits, forecasts, maps, style, tables, validation
+from mortkit.validation import Comparison, CrossValidation, Folds
+
+_RATES = {"fitted": tables.fitted, "expectancy": tables.expectancy}
+_KINDS: list[tuple[Any, Mapping[str, Callable[..., Figure]]]] = [
+    (MortalityData, {"rates": tables.rates, "surface": tables.surface, "expectancy": tables.expectancy}),
+    (LeeCarterFit, {"parameters": fits.lee_carter, "residuals": fits.residuals, **_RATES, "map": maps.regional_index}),
+    (AffineFit, {"parameters": fits.affine, "residuals": fits.residuals, "mape": fits.mape, "history": fits.history, **_RATES}),
+    (BayesianLeeCarterFit, {"parameters": bayes.lee_carter, "improvement": bayes.improvement, "trace": bayes.trace, **_RATES}),
+    (BaseFit, _RATES),
+    (Uncertainty, {"draws": fits.draws}),
+    (Graduation, {"curves": bayes.curves, "trace": bayes.trace, "expectancy": tables.expectancy}),
+    (list | tuple | dict, {"curves": bayes.curves, "expectancy": tables.expectancy}),
+    (Forecast, {"fan": forecasts.fan, "survival": forecasts.survival, "expectancy": tables.expectancy}),
+    (Folds, {"folds": validation.folds}),
+    (CrossValidation | Comparison, {"errors": validation.errors, "folds": validation.folds, "map": maps.errors}),
+    (pd.DataFrame, {"radar": validation.radar, "populations": validation.populations}),
+    (xr.DataArray, {"years": forecasts.by_year, "map": maps.values}),
+    (pd.Series, {"map": maps.values}),
+]
+
+
+def draw(result: Any, kind: str | None = None, **options: Any) -> Figure:
+    """See `mortkit.plot`."""
+    kinds = next((kinds for types, kinds in _KINDS if isinstance(result, types)), None)
+    if kinds is None:
+        raise DataError(f"There is no plot for a {type(result).__name__}.")
+    kind = one_of("kind", kind or next(iter(kinds)), kinds)
+    takes = list(inspect.signature(kinds[kind]).parameters)[1:]
+    if unknown := options.keys() - set(takes):
+        raise DataError(f"The {kind} plot takes {listed(takes) or 'no option'}, not {listed(unknown)}.")
+    with plt.rc_context(style.SETTINGS):
+        figure = kinds[kind](result, **options)
+    # Only a window needs pyplot to keep the figure. A notebook would otherwise show it twice.
+    if type(figure.canvas).required_interactive_framework is None and "widget" not in mpl.get_backend():
+        plt.close(figure)
+    return figure

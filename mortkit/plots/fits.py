@@ -1,0 +1,113 @@
+"""Figures of Lee-Carter and affine fits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mortkit.models.affine import AffineFit, Uncertainty
+from mortkit.models.leecarter import LeeCarterFit
+from mortkit.plots import style
+from mortkit.plots.tables import one_population
+
+_TITLES = {
+    "ax": "a: the age profile",
+    "bx": "b: each age's response",
+    "kt": "k: the period index",
+    "Bx": "B: the common response",
+    "Kt": "K: the common index",
+    "bx2": "b2: the second response",
+    "kt2": "k2: the second index",
+    "Ii": "I: the population index",
+}
+
+
+def lee_carter(fit: LeeCarterFit) -> Figure:
+    """A panel for each parameter."""
+    params, note = fit.bounded.params, "" if fit.bounded is fit else " (the bounded fit)"
+    tall = "Ii" in params and len(fit.data.populations) > 10
+    figure, panels = style.panels(len(params), f"{fit.model.name}: {fit.data.name}{note}", height=3.4 if tall else 2.9)
+    for axes, (name, values) in zip(panels, params.items()):
+        if name == "Ii":
+            places = np.arange(values.size)[::-1]
+            axes.hlines(places, values[0], values, color="#BBBBBB")
+            axes.plot(values, places, "o")
+            axes.set_yticks(places, [style.text(p) for p in fit.data.populations], fontsize=8.5)
+            axes.set_title(_TITLES["Ii"])
+            continue
+        along = str(values.dims[0])
+        style.lines(axes, values[along], values.values.reshape(len(values), -1), fit.data.populations if values.ndim > 1 else [""])
+        style.name_axes(axes, style.time_name(fit.data) if along == "year" else along, title=_TITLES[str(name)])
+        if values.ndim > 1 and name == "ax":
+            axes.legend()
+    return figure
+
+
+def residuals(fit: Any, population: str | None = None) -> Figure:
+    """Residuals by age and year, for up to three populations. Patterns show what a model misses."""
+    values = fit.residuals
+    data = fit.data.select(ages=values["age"].values, populations=population or fit.data.populations[:3])
+    kind = "standardised" if isinstance(fit, AffineFit) else "deviance"
+    figure, panels = style.panels(len(data.populations), f"{fit.model.name}: {kind} residuals", sharey=True)
+    values = np.where(data.usable, values.sel(population=list(data.populations)), np.nan)
+    reach = np.nanquantile(abs(values), 0.99)
+    for i, axes in enumerate(panels):
+        mesh = style.heat(axes, data, values[..., i], cmap="RdBu_r", vmin=-reach, vmax=reach)
+        axes.set_title(style.text(data.populations[i]))
+        axes.label_outer()
+    figure.colorbar(mesh, ax=panels, label="red: more deaths than fitted", extend="both")
+    return figure
+
+
+def affine(fit: AffineFit, population: str | None = None) -> Figure:
+    """Each factor's loading over the term, and its smoothed path."""
+    name = one_population(fit.data, population).populations[0]
+    loadings, states = (
+        part.sel(population=name) if "population" in part.dims else part
+        for part in (fit.loadings, fit.states(smoothed=True))
+    )
+    factors = loadings["factor"].values
+    figure, panels = style.panels(2 * len(factors), f"{fit.model.name}: {name}", max(2, len(factors)), 2.4)
+    for i, factor in enumerate(factors):
+        above, below, path = panels[i], panels[len(factors) + i], states.sel(factor=factor)
+        above.plot(loadings["term"], loadings["loadings"][:, i], color=style.COLOURS[i % 8])
+        style.name_axes(above, f"years from age {fit.data.ages[0]}", title=f"loading of {factor}")
+        below.plot(path["year"], path["mean"], color=style.COLOURS[i % 8])
+        style.band(below, path["year"], path["mean"] - 1.96 * path["sd"], path["mean"] + 1.96 * path["sd"], style.COLOURS[i % 8])
+        style.name_axes(below, style.time_name(fit.data), title=f"factor {factor}")
+    return figure
+
+
+def mape(fit: AffineFit) -> Figure:
+    """The relative error of the average force, by age."""
+    figure, (axes,) = style.panels(1, f"{fit.model.name}: error of the average force of mortality")
+    axes.plot(fit.mape["age"], 100 * fit.mape)
+    style.name_axes(axes, "age", "mean absolute error, %")
+    axes.set_ylim(bottom=0)
+    return figure
+
+
+def history(fit: AffineFit, population: str | None = None) -> Figure:
+    """Every ascent of the likelihood."""
+    name = one_population(fit.data, population).populations[0]
+    rows = fit.history[fit.history["population"] == name]
+    figure, (axes,) = style.panels(1, f"{fit.model.name}: the ascent from each start")
+    for start, ascent in rows.groupby("start"):
+        axes.plot(ascent["step"], ascent["loglik"], "-", color=style.COLOURS[7 if start else 0], linewidth=0.8 if start else 2.2)
+    style.name_axes(axes, "step", "log-likelihood")
+    axes.set_ylim(rows["loglik"].max() - 500, rows["loglik"].max() + 20)
+    return figure
+
+
+def draws(uncertainty: Uncertainty) -> Figure:
+    """The refits of each parameter, with the estimate as a line."""
+    figure, panels = style.panels(len(uncertainty.estimate), f"Refits by {uncertainty.method}", 3, 1.6)
+    for axes, (name, values) in zip(panels, uncertainty.draws.items()):
+        scale = np.log10 if name == "r1" else np.asarray
+        axes.hist(scale(values), 20)
+        axes.axvline(scale(uncertainty.estimate[name]), color=style.COLOURS[1])
+        axes.set(title="log10 r1" if name == "r1" else name, yticks=[])
+        axes.locator_params("x", nbins=4)
+    return figure

@@ -1,0 +1,76 @@
+"""Figures of the future."""
+
+from __future__ import annotations
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from mortkit._common import DataError
+from mortkit.forecast import Forecast
+from mortkit.plots import style
+from mortkit.plots.tables import one_population
+
+
+def fan(forecast: Forecast, age: int | None = None, population: str | None = None) -> Figure:
+    """The first period index, and q at one age, with 80% and 95% intervals."""
+    past, time = forecast.history, style.time_name(forecast.history)
+    row = past.select(ages=past.ages[abs(past.ages - 65).argmin()] if age is None else age, populations=population)
+    where = {"age": row.ages[0], "population": list(row.populations)}
+    figure, panels = style.panels(1 + bool(forecast.indices), f"{forecast.model} forecast: {past.name}", height=3.6)
+    if forecast.indices:
+        own = [name for name in forecast.indices if name.endswith(f" {population}")]
+        name, axes = (own or list(forecast.indices))[0], panels[0]
+        index, future = forecast.indices[name], forecast.index_frame().loc[name]
+        axes.plot(past.years[0] + past.step * np.arange(len(index.series)), index.series, color="black", label="fitted")
+        axes.plot(future["mean"], color=style.COLOURS[0], label="forecast")
+        for level, alpha in ((80, 0.3), (95, 0.15)):
+            style.band(axes, future.index, future[f"lower{level}"], future[f"upper{level}"], label=f"{level}%", alpha=alpha)
+        style.name_axes(axes, time, title=f"{name}: {index}")
+        axes.legend()
+    axes = panels[-1]
+    style.lines(axes, forecast.years, forecast.qx.sel(where).values, row.populations)
+    axes.legend()
+    axes.set_prop_cycle(None)  # the past in the same colours
+    style.lines(axes, past.years, style.crude(row)[0], row.populations, marker=".", linewidth=0.6)
+    for level in (0.8, 0.95) if forecast.spread else ():
+        lower, upper = (limit.sel(where).values for limit in forecast.interval(level))
+        for i in range(len(row.populations) if len(row.populations) <= 3 else 1):
+            colour = style.COLOURS[i] if len(row.populations) <= 8 else "black"
+            style.band(axes, forecast.years, lower[:, i], upper[:, i], colour, alpha=0.15)
+    style.name_axes(axes, time, "probability of death q", f"age {row.age_labels[0]}: observed and forecast")
+    style.log_axis(axes)
+    return figure
+
+
+def survival(forecast: Forecast, year: int | None = None, population: str | None = None) -> Figure:
+    """The survival curve of one forecast year, by default the last."""
+    rates = one_population(forecast.rates, population).select(years=year or forecast.years[-1])
+    curves = forecast.survival(0.95 if forecast.spread else None, seed=0)
+    curves = np.atleast_2d(curves.sel(year=rates.years[0], population=rates.populations[0]))
+    ends = rates.ages + np.nan_to_num(rates.widths, posinf=1)
+    title = f"{forecast.model}: survival of {rates.populations[0]}, {style.time_name(rates)} {rates.years[0]}"
+    figure, (axes,) = style.panels(1, title)
+    axes.plot([rates.ages[0], *ends], [1, *curves[0]], label="forecast")
+    if forecast.spread:
+        style.band(axes, ends, curves[1], curves[2], label="95% interval")
+    style.name_axes(axes, "age", f"share alive of those aged {rates.ages[0]}")
+    axes.legend()
+    return figure
+
+
+def by_year(values: xr.DataArray) -> Figure:
+    """An expectancy or an annuity over the years, with its interval if it has one."""
+    if "year" not in values.dims or set(values.dims) - {"statistic", "year", "population"}:
+        raise DataError(f"This plot is for values by year and population, not by {values.dims}.")
+    names = np.atleast_1d(values["population"]) if "population" in values.coords else [""]
+    stacked = values.transpose("statistic", "year", ..., missing_dims="ignore").values
+    stacked = stacked.reshape(-1, values.sizes["year"], len(names))
+    figure, (axes,) = style.panels(1)
+    style.lines(axes, values["year"], stacked[0], names, marker="." if values.sizes["year"] < 15 else "")
+    for i in range(len(names) if len(stacked) > 1 and len(names) <= 8 else 0):
+        style.band(axes, values["year"], stacked[1, :, i], stacked[2, :, i], style.COLOURS[i])
+    style.name_axes(axes, "year", str(values.name or ""))
+    if any(names):
+        axes.legend()
+    return figure

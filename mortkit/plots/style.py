@@ -1,0 +1,112 @@
+"""One look for every figure, in Okabe and Ito's colour-blind-safe palette."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from cycler import cycler
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
+
+from mortkit._common import Array
+from mortkit.data import MortalityData
+
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#8C8C8C"]
+MARKERS = "os^DvP"
+SETTINGS: Any = {
+    "axes.prop_cycle": cycler(linestyle=["-", "--", ":"]) * cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 10.5,
+    "axes.formatter.useoffset": False,
+    "grid.color": "#E8E8E8",
+    "font.size": 9.5,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "lines.linewidth": 1.6,
+    "figure.titlesize": 11.5,
+}
+
+
+def panels(n: int, title: str = "", columns: int = 3, height: float = 3.1, **options: Any) -> tuple[Figure, list[Any]]:
+    """A figure as wide as a page, with n axes."""
+    columns = 2 if n == 4 and columns == 3 else min(n, columns)
+    rows = -(-n // columns)
+    size = (6.8, max(height, 3.8) * rows) if columns == 1 else (9.2, height * rows + 0.3)
+    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    for spare in grid.flat[n:]:
+        spare.remove()
+    if title:
+        figure.suptitle(text(title))
+    return figure, list(grid.flat[:n])
+
+
+def text(label: Any) -> str:
+    """A user's label as plain text: matplotlib reads dollars as mathematics, and hides _names."""
+    plain = str(label).replace("$", r"\$")
+    return f" {plain}" if plain.startswith("_") else plain
+
+
+def log_axis(axes: Axes) -> None:
+    """A logarithmic y axis, labelled with ordinary numbers."""
+    axes.set_yscale("log", nonpositive="mask")
+    low, high = axes.get_ylim()
+    if high / low < 4:
+        axes.yaxis.set_major_locator(MaxNLocator(5))
+    elif high / low < 100:
+        axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.3g}"))
+    axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def name_axes(axes: Axes, x: str, y: str = "", title: str = "") -> None:
+    """Label the axes. Ages and years get whole numbers as ticks."""
+    axes.set(xlabel=x, ylabel=y, title=text(title))
+    axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+
+
+def lines(axes: Axes, x: Any, columns: Array, names: Iterable[Any], **options: Any) -> None:
+    """A line for each column. With more than eight, the first stands out from the rest."""
+    labels = [text(name) for name in names]
+    if len(labels) <= len(COLOURS):
+        for column, label in zip(columns.T, labels):
+            axes.plot(x, column, label=label, **options)
+    else:
+        axes.plot(x, columns[:, 0], color="black", label=labels[0], zorder=3)
+        rest = axes.plot(x, columns[:, 1:], "-", color=COLOURS[0], alpha=0.4, linewidth=0.9)
+        rest[0].set_label(f"the other {len(labels) - 1}")
+
+
+def band(axes: Axes, x: Any, lower: Any, upper: Any, colour: Any = COLOURS[0], label: str | None = None, alpha: float = 0.2) -> None:
+    """Shade an interval."""
+    axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0, label=label)
+
+
+def time_name(data: MortalityData) -> str:
+    """What the table's years are."""
+    return "year of birth" if data.cohort else "year"
+
+
+def some(values: Array, n: int) -> Array:
+    """Up to n of the values, evenly spread."""
+    return values[np.unique(np.linspace(0, len(values) - 1, n).round().astype(int))]
+
+
+def crude(data: MortalityData) -> Array:
+    """The crude q, with NaN where it has no place on a log scale."""
+    return np.where(data.usable & (data.cubes["q"] > 0), data.cubes["q"], np.nan)
+
+
+def heat(axes: Axes, data: MortalityData, values: Array, **options: Any) -> Any:
+    """A map of one population's cells by year and age."""
+    ages = np.append(data.ages, data.ages[-1] + np.nan_to_num(data.widths[-1], posinf=1))
+    years = np.append(data.years, data.years[-1] + data.step) - data.step / 2
+    axes.grid(False)
+    name_axes(axes, time_name(data), "age")
+    return axes.pcolormesh(years, ages, values, rasterized=True, **options)
