@@ -41,6 +41,34 @@ __all__ = [
 ]
 
 
+def plot(result: Any, kind: str | None = None, **options: Any) -> Any:
+    """Draw a result, and return the matplotlib Figure. The first kind of each is the default.
+
+    ===================== ================================================ =========================
+    result                kinds                                            options
+    ===================== ================================================ =========================
+    data                  rates, surface, expectancy                       population, years
+    Lee-Carter fit        parameters, residuals, fitted, expectancy, map   population, years
+    affine fit            parameters, residuals, fitted, mape, history     population, years
+    its uncertainty       draws
+    Bayesian Lee-Carter   parameters, improvement, fitted, trace,          population, years, params
+                          expectancy
+    graduation, or a      curves, trace, expectancy                        level, observed, points,
+    list or dict of them                                                   params
+    forecast              fan, survival, expectancy                        age, population, year
+    folds                 folds
+    cross-validation or   errors, folds, map                               measure, by, models
+    comparison
+    a study's table       radar, populations                               measure
+    expectancy, annuity   years
+    a Series by region    map                                              title
+    ===================== ================================================ =========================
+    """
+    from mortkit.plots import draw  # matplotlib is slow to import, so it waits until now
+
+    return draw(result, kind, **options)
+
+
 def load_ipython_extension(ipython: Any) -> None:
     """``%load_ext mortkit`` adds the ``%mortkit`` magic."""
     from mortkit_widgets.magic import register

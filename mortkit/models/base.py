@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 import warnings
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 import xarray as xr
-from scipy.special import expit, gammaln, logit, xlog1py, xlogy
+from scipy.special import gammaln, xlog1py, xlogy
 
 from mortkit._common import Array, ConvergenceWarning, DataError, Shown, frozen, listed, span
 from mortkit.data import MortalityData
-from mortkit.data.rates import by_age
-from mortkit.forecast import Forecast, Spread, next_years
+from mortkit.forecast import Forecast, next_years
+from mortkit.models.jumpoff import jump_off
 from mortkit.models.options import ForecastOptions, hashable, merged
 
 
@@ -112,7 +112,7 @@ class BaseFit(Shown):
         kept = window(self.data, chosen)
         fit = self if kept is self.data else self.model.fit(kept)
         forecast: Forecast = fit._predict(years, chosen)
-        return forecast if chosen.decay is None else _jump_off(forecast, chosen.decay)
+        return jump_off(forecast, chosen.decays)
 
     def _predict(self, years: Array, options: ForecastOptions) -> Forecast:
         raise NotImplementedError
@@ -190,35 +190,3 @@ def window(data: MortalityData, options: ForecastOptions) -> MortalityData:
     if not keep.any():
         raise DataError(f"lookback and exclude leave none of the years {span(data.years)}.")
     return data if keep.all() else data.take(t=keep)
-
-
-@dataclass(frozen=True)
-class _Shifted(Spread):
-    inner: Spread
-    shift: Array
-
-    def draw(self, n: int, rng: np.random.Generator) -> Array:
-        return expit(logit(self.inner.draw(n, rng)) + self.shift)
-
-    def limits(self, level: float) -> Array:
-        return expit(logit(self.inner.limits(level)) + self.shift)
-
-
-def _jump_off(forecast: Forecast, decay: float) -> Forecast:
-    """Move a forecast, on the logit scale, by the gap between recent crude and fitted rates."""
-    data = forecast.history
-    if forecast.fitted is None:  # a benchmark, which starts from the crude rates already
-        return forecast
-    # Count back from each age's last usable year, so that a missing cell does not matter.
-    back = np.cumsum(data.usable[:, ::-1], axis=1)[:, ::-1] - 1
-    weights = data.cubes["w"] * decay ** back.clip(min=0)
-    lives, deaths, expected = (
-        (weights * np.where(data.usable, q, 0)).sum(axis=1, keepdims=True)
-        for q in (1, data.cubes["q"], forecast.fitted)
-    )
-    with np.errstate(divide="ignore", invalid="ignore"):
-        shift = logit(deaths / lives) - logit(expected / lives)
-    # Where nobody died, or everybody, the crude rate is no place to start: keep the fitted one.
-    shift = np.where(np.isfinite(shift) & by_age(np.isfinite(data.widths), shift), shift, 0)
-    spread = forecast.spread and _Shifted(forecast.spread, shift)
-    return replace(forecast, q=expit(logit(forecast.q) + shift), spread=spread)

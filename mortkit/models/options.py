@@ -12,6 +12,12 @@ from mortkit._common import DataError, listed, one_of, whole
 from mortkit.timeseries.estimate import check_order
 
 KTMETHODS = ("arima010", "arimapdq", "arimauser")
+JUMP_OFFS: dict[str, tuple[float, ...]] = {
+    "fitted": (),
+    "observed": (0.0,),
+    "recent": (0.7,),
+    "auto": (0.0, 0.2, 0.4, 0.55, 0.7, 0.8, 0.9, 1.0),
+}
 
 
 @dataclass(frozen=True)
@@ -29,11 +35,14 @@ class ForecastOptions:
         max_p: The largest AR order that ``arimapdq`` tries.
         max_q: The largest MA order that ``arimapdq`` tries.
         ic: The criterion of ``arimapdq``: ``"aicc"``, ``"aic"`` or ``"bic"``.
+        smoothing: For ``arima010``, from 0 to below 1: start from a mean of the index's recent
+            values, whose weights fall by this factor, so that one odd year counts for less.
         mean_revert: Forecast ACFM's population indices, and LC2's second, by a stationary AR(1).
         bootstrap: How many refits to add parameter uncertainty to the intervals with.
         seed: The seed of the bootstrap.
         jump_off: Where the forecast starts: ``"fitted"`` rates, the last ``"observed"`` ones, or
-            ``"recent"`` ones (weights fall by 0.7 a year). A number from 0 to 1 is that factor.
+            ``"recent"`` ones (weights fall by 0.7 a year). A number from 0 to 1 is that factor,
+            and ``"auto"`` learns it from the training years.
         lookback: Fit again on only this many last periods.
         exclude: Fit again without these years, such as ``[2020]``.
     """
@@ -44,6 +53,7 @@ class ForecastOptions:
     max_p: int = 5
     max_q: int = 5
     ic: str = "aicc"
+    smoothing: float = 0.0
     mean_revert: bool = False
     bootstrap: int = 0
     seed: int | None = None
@@ -63,11 +73,13 @@ class ForecastOptions:
         one_of("ic", self.ic, ["aicc", "aic", "bic"])
         for name in ("max_p", "max_q", "bootstrap"):
             whole(name, getattr(self, name), 0)
+        if not 0 <= self.smoothing < 1:
+            raise DataError(f"smoothing must be from 0 to below 1, not {self.smoothing}.")
         if self.lookback is not None:
             whole("lookback", self.lookback, 3)
         years = [] if self.exclude is None else np.ravel(self.exclude).tolist()
         object.__setattr__(self, "exclude", tuple(whole("exclude", year, 0) for year in years))
-        if self.decay is not None and not 0 <= self.decay <= 1:
+        if not all(0 <= decay <= 1 for decay in self.decays):
             raise DataError(f"As a number, jump_off lies from 0 to 1, not {self.jump_off}.")
 
     @classmethod
@@ -86,12 +98,11 @@ class ForecastOptions:
         return list(self.order) if several else [self.order]
 
     @property
-    def decay(self) -> float | None:
-        """The factor by which the jump-off's weights fall each period; None for fitted rates."""
+    def decays(self) -> tuple[float, ...]:
+        """The factors by which the jump-off's weights may fall each period."""
         if isinstance(self.jump_off, int | float):
-            return float(self.jump_off)
-        named = {"fitted": None, "observed": 0.0, "recent": 0.7}
-        return named[one_of("jump_off", self.jump_off, named)]
+            return (float(self.jump_off),)
+        return JUMP_OFFS[one_of("jump_off", self.jump_off, JUMP_OFFS)]
 
 
 NAMES = tuple(field.name for field in fields(ForecastOptions))

@@ -1,7 +1,7 @@
 """ARIMA models for period indices: estimation, order selection, forecasts and gaps."""
 
 from mortkit.timeseries.estimate import arima
-from mortkit.timeseries.model import Arima, IndexForecast, mean_reverting, random_walk
+from mortkit.timeseries.model import Arima, IndexForecast, mean_reverting, noisy_walk, random_walk
 from mortkit.timeseries.select import auto_arima, kpss
 
-__all__ = ["Arima", "IndexForecast", "arima", "auto_arima", "kpss", "mean_reverting", "random_walk"]
+__all__ = ["Arima", "IndexForecast", "arima", "auto_arima", "kpss", "mean_reverting", "noisy_walk", "random_walk"]

@@ -162,6 +162,24 @@ def random_walk(series: Any, drift: bool = True) -> Arima:
     return Arima(y, (0, 1, 0), drift, slope, squares / max(1, len(gaps) - drift), loglik)
 
 
+def noisy_walk(series: Any, smoothing: float, drift: bool = True) -> Arima:
+    """A random walk seen through passing shocks: ARIMA(0,1,1) with its MA term held at -smoothing.
+
+    The forecast starts from a mean of past values whose weights fall by ``smoothing`` a period.
+    """
+    y = as_series(series, 2)
+    times = np.flatnonzero(np.isfinite(y))
+    changes, gaps = np.diff(y[times]), np.diff(times)
+    noise = 2 * np.eye(len(gaps)) - np.eye(len(gaps), k=1) - np.eye(len(gaps), k=-1)
+    cov = (1 - smoothing) ** 2 * np.diag(gaps) + smoothing * noise
+    precision = np.linalg.inv(cov)
+    slope = float(gaps @ precision @ changes / (gaps @ precision @ gaps)) if drift else 0.0
+    squares = float((changes - slope * gaps) @ precision @ (changes - slope * gaps))
+    loglik = log_likelihood(squares, np.linalg.slogdet(cov).logabsdet, len(gaps))
+    sigma2 = squares / max(1, len(gaps) - drift)
+    return Arima(y, (0, 1, 1), drift, slope, sigma2, loglik, ma=np.array([-smoothing]))
+
+
 def mean_reverting(series: Any) -> Arima:
     """AR(1) about the series' mean. The Yule-Walker estimate is stationary whatever the data."""
     y = as_series(series, 3)

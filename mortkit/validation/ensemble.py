@@ -16,7 +16,9 @@ from mortkit.models.options import ForecastOptions
 from mortkit.validation import loop, splits
 
 
-DEFAULT_MEMBERS: list[tuple[str, dict[str, Any]]] = [("CFM", {"jump_off": "recent"})]
+# Chosen on US, Danish and European data; the book's performance page has the method and results.
+DEFAULT_MEMBERS = ("additive", "CFM", "LC")
+DEFAULT_OPTIONS = {"ktmethod": "arima010", "drift": True, "smoothing": 0.3, "jump_off": "auto"}
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,7 +26,9 @@ class Ensemble(Spec):
     """A weighted mean of the q that its members forecast.
 
     Args:
-        members: Names or specifications, each with its own forecast options.
+        members: Names or specifications, each with its own forecast options. By default the
+            additive, common-factor and Lee-Carter models, each with ``smoothing=0.3`` and
+            ``jump_off="auto"``.
         weights: ``"equal"``; a number for each member; or ``"learned"``: in inverse proportion
             to each member's MSE on the last years of the data that the ensemble is fitted to.
     """
@@ -43,11 +47,10 @@ class Ensemble(Spec):
             raise DataError(f"The {count} members need {count} weights from 0 up, not {self.weights}.")
 
     def _members(self) -> list[Any]:
-        if self.members is None:
-            return [model(name, ktmethod="arima010", **options) for name, options in DEFAULT_MEMBERS]
+        members = self.members or [model(name, **DEFAULT_OPTIONS) for name in DEFAULT_MEMBERS]
         # The ensemble's own window and jump-off act on the whole; the other options pass down.
         passed = {k: v for k, v in self.forecast_options if k not in ("jump_off", "lookback", "exclude")}
-        return [loop.prepare(member, passed) for member in self.members]
+        return [loop.prepare(member, passed) for member in members]
 
     @property
     def equation(self) -> str:

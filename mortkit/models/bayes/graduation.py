@@ -98,7 +98,8 @@ class Graduation(Shown, Summarised):
         if not self.ends_open:
             return table
         widths[-1], q[-1] = np.inf, 1  # the open group keeps its force of mortality
-        return replace(table, widths=widths, cubes={**table.with_rates(q).cubes, "m": table.cubes["m"]})
+        ended = replace(table, widths=widths).with_rates(q)
+        return replace(ended, cubes={**ended.cubes, "m": table.cubes["m"]})
 
     @property
     def fitted(self) -> xr.DataArray:

@@ -64,7 +64,8 @@ def _scores(rows: Array, normal: Array) -> Array:
     return scores
 
 
-def _scalars(posterior: xr.Dataset) -> Iterator[tuple[str, Array]]:
+def scalars(posterior: xr.Dataset) -> Iterator[tuple[str, Array]]:
+    """The name and the draws of each single number, as in ``mu[40]``."""
     for name, variable in posterior.items():
         values = variable.transpose("chain", "draw", ...)
         axes = [values[dim].values for dim in values.dims[2:]]
@@ -75,7 +76,7 @@ def _scalars(posterior: xr.Dataset) -> Iterator[tuple[str, Array]]:
 
 def diagnostics(posterior: xr.Dataset) -> pd.DataFrame:
     """R-hat and the effective sample size of every parameter."""
-    names, draws = zip(*_scalars(posterior))
+    names, draws = zip(*scalars(posterior))
     rhat, ess = diagnose(np.stack(draws, axis=-1))
     return pd.DataFrame({"r_hat": rhat, "ess": ess}, list(names))
 
@@ -96,7 +97,7 @@ class Summarised:
 
     def summary(self: Any, level: float = 0.95) -> pd.DataFrame:
         """Each parameter's mean, sd, median, interval, R-hat and effective sample size."""
-        draws = np.array([values.ravel() for _, values in _scalars(self.posterior)])
+        draws = np.array([values.ravel() for _, values in scalars(self.posterior)])
         lower, median, upper = np.quantile(draws, [tails(level)[0], 0.5, tails(level)[1]], axis=1)
         columns = {"mean": draws.mean(axis=1), "sd": draws.std(axis=1, ddof=1), "lower": lower, "median": median, "upper": upper}
         return pd.DataFrame(columns, self.checks.index).join(self.checks)

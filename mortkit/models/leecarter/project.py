@@ -16,7 +16,7 @@ from mortkit.data.rates import modelled_q, q_to_m
 from mortkit.forecast import Mixture, Spread, dispersion, resample
 from mortkit.models.leecarter.structures import Params, Structure
 from mortkit.models.options import ForecastOptions
-from mortkit.timeseries import Arima, IndexForecast, arima, auto_arima, mean_reverting, random_walk
+from mortkit.timeseries import Arima, IndexForecast, arima, auto_arima, mean_reverting, noisy_walk, random_walk
 
 
 def to_q(eta: Array, data: MortalityData, link: str) -> Array:
@@ -72,6 +72,8 @@ class Projector:
                 )
             elif order is not None:
                 models[name] = arima(series, order, constant=options.drift or order[1] == 0)
+            elif options.smoothing:
+                models[name] = noisy_walk(series, options.smoothing, options.drift)
             else:
                 models[name] = random_walk(series, options.drift)
         return models
