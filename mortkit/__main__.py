@@ -1,0 +1,5 @@
+"""``python -m mortkit`` is the same as ``mortkit``."""
+
+from mortkit.cli import main
+
+main()

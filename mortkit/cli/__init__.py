@@ -1,0 +1,46 @@
+"""The ``mortkit`` command."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from typing import Any
+
+import typer
+
+from mortkit._common import DataError
+from mortkit.cli import analysis, setup
+
+app = typer.Typer(
+    help="Fit, forecast and cross-validate mortality models. Try: mortkit compare",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for command in (
+    analysis.compare,
+    analysis.forecast,
+    analysis.lifetable,
+    analysis.graduate,
+    analysis.study,
+    setup.fetch,
+    setup.coursework,
+):
+    app.command()(command)
+app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(setup.lab)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. Bad input ends in one line, without a traceback."""
+
+    def note(message: Any, *rest: Any) -> None:
+        print(f"Warning: {message}", file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = note  # type: ignore[assignment]
+            app(arguments, prog_name="mortkit")
+    except (DataError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(1)

@@ -1,0 +1,149 @@
+"""The options that the commands share, and the data that they name."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from mortkit import datasets
+from mortkit._common import DataError
+from mortkit.data import MortalityData
+from mortkit.data.readers import read
+
+NAMED: dict[str, Callable[[], MortalityData]] = {
+    "usa": datasets.usa,
+    "denmark": datasets.denmark,
+    "simulated": datasets.simulated_regions,
+    "spain-male": partial(datasets.spain_regions, "male"),
+    "spain-female": partial(datasets.spain_regions, "female"),
+    "usa-counts": datasets.usa_counts,
+    "usa-male-cohorts": datasets.usa_male_cohorts,
+    "portugal": datasets.portugal,
+    "england-wales": datasets.england_wales,
+}
+
+Data = Annotated[
+    list[str] | None,
+    Argument(help=f"Files, a folder, or one of: {', '.join(NAMED)}.", show_default=False),
+]
+Models = Annotated[
+    list[str] | None, Option("--models", "--model", help="Names, with commas between.")
+]
+Ages = Annotated[str | None, Option(help="The ages to keep, as in 0-90.")]
+Years = Annotated[str | None, Option(help="The years to keep, as in 1991-2020.")]
+Populations = Annotated[
+    list[str] | None,
+    Option("--populations", "--population", help="The populations to keep, with commas between."),
+]
+Reading = Annotated[
+    list[str] | None,
+    Option(
+        "--read", help="An option of mortkit.read, as in per=1000, decimal=, or encoding=cp1250."
+    ),
+]
+Values = Annotated[
+    str | None, Option(help="What a wide table holds: qx, mx, or deaths,exposure for two files.")
+]
+Columns = Annotated[list[str] | None, Option(help="What a column holds, as in age=Alter,qx=risk.")]
+Ktmethod = Annotated[str, Option(help="arima010, arimapdq, or arimauser with --order.")]
+Order = Annotated[str | None, Option(help="The order for arimauser, as in 1,1,0.")]
+JumpOff = Annotated[str | None, Option(help="Start from fitted, observed, recent or auto rates.")]
+Lookback = Annotated[int | None, Option(help="Fit on only this many last years.")]
+Exclude = Annotated[str | None, Option(help="Years to leave out of the fits, as in 2020-2021.")]
+Seed = Annotated[int, Option(help="The seed of anything random.")]
+Jobs = Annotated[int, Option("--n-jobs", help="The number of workers; -1 for one on each core.")]
+Out = Annotated[Path | None, Option(help="Write the result to a .csv or .xlsx file.")]
+Force = Annotated[bool, Option("--force", help="Let --out replace a file that exists.")]
+
+
+def items(given: list[str] | str | None) -> list[str]:
+    """The words of an option that may be repeated, or hold commas, or both."""
+    texts = [given] if isinstance(given, str) else given or []
+    return [word.strip() for text in texts for word in text.split(",") if word.strip()]
+
+
+def numbers(option: str, text: str | None) -> range | list[int] | None:
+    """``0-90`` as a range, and ``1980,1990-1992`` as a list."""
+    if text is None:
+        return None
+    parts = [
+        re.fullmatch(r"(\d{1,4})(?:\s*(?:-|:|\.\.)\s*(\d{1,4}))?", part) for part in items(text)
+    ]
+    runs = [
+        range(int(part[1]), int(part[2] or part[1]) + 1) if part else range(0) for part in parts
+    ]
+    if not runs or not all(runs):
+        raise DataError(f"{option} takes numbers or rising ranges, as in 1991-2020, not {text!r}.")
+    return runs[0] if len(runs) == 1 else [number for run in runs for number in run]
+
+
+def _pairs(option: str, words: list[str]) -> dict[str, str]:
+    if wrong := [word for word in words if "=" not in word]:
+        raise DataError(f"{option} takes name=value, not {wrong[0]!r}.")
+    return dict(word.split("=", 1) for word in words)
+
+
+def load(
+    data: list[str],
+    ages: str | None,
+    years: str | None,
+    populations: list[str] | None,
+    values: str | None,
+    columns: list[str] | None,
+    reading: list[str] | None,
+) -> MortalityData:
+    """The table that the arguments name. A file comes before a data set of the same name."""
+    name, chosen = data[0].lower().replace("_", "-"), numbers("--years", years)
+    if len(data) == 1 and name in NAMED and not Path(data[0]).exists():
+        table = NAMED[name]()
+    else:
+        options: dict[str, Any] = _pairs("--read", reading or [])
+        if options.keys() - {"per", "decimal", "encoding"} or not options.get("per", "1").isdigit():
+            raise DataError(
+                f"--read takes per=1000, decimal= and encoding=, not {' '.join(reading or [])}."
+            )
+        if "per" in options:
+            options["per"] = int(options["per"])
+        held = items(values)
+        roles = {
+            role: text.split("+") for role, text in _pairs("--columns", items(columns)).items()
+        }
+        only = chosen if isinstance(chosen, range) else None
+        table = read(
+            data,
+            columns=roles,
+            values=held[0] if len(held) == 1 else held or None,
+            years=only,
+            **options,
+        )
+    whole_names = all(name in table.populations for name in populations or [])
+    return table.select(
+        numbers("--ages", ages),
+        chosen,
+        (populations if whole_names else items(populations)) or None,
+    )
+
+
+def forecast_options(
+    ktmethod: str,
+    order: str | None,
+    jump_off: str | None,
+    lookback: int | None,
+    exclude: str | None,
+) -> dict[str, Any]:
+    """The keywords of `ForecastOptions` that were given."""
+    given = {
+        "order": numbers("--order", order),
+        "jump_off": jump_off,
+        "lookback": lookback,
+        "exclude": numbers("--exclude", exclude),
+    }
+    return {
+        "ktmethod": ktmethod,
+        **{key: value for key, value in given.items() if value is not None},
+    }
