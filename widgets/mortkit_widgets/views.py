@@ -1,0 +1,81 @@
+"""Descriptions of what to draw, in plain types. draw.js turns them into a page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+import mortkit as mk
+
+View = dict[str, Any]
+
+
+def rounded(values: Any, digits: int = 3) -> list[float | None]:
+    """Enough digits for a drawing. A value that is not finite becomes a gap."""
+    return [float(f"{v:.{digits}g}") if np.isfinite(v) else None for v in np.ravel(values).tolist()]
+
+
+def series(name: Any, x: Any, y: Any, colour: int, digits: int = 3, **more: Any) -> View:
+    """A line; with ``dots=True``, points; with ``lower`` and ``upper``, a band around it."""
+    limits = {key: rounded(more.pop(key), digits) for key in ("lower", "upper") if key in more}
+    return {
+        "name": str(name),
+        "x": np.ravel(x).tolist(),
+        "y": rounded(y, digits),
+        "colour": colour,
+        **limits,
+        **more,
+    }
+
+
+def lines(
+    title: str, x_label: str, drawn: list[View], log: bool = False, wide: bool = False
+) -> View:
+    """A chart of series."""
+    return {
+        "type": "lines",
+        "title": title,
+        "xLabel": x_label,
+        "series": drawn,
+        "log": log,
+        "wide": wide,
+    }
+
+
+def dots(title: str, labels: Any, columns: Mapping[str, Any], colours: Mapping[str, int]) -> View:
+    """A row for each label, with a mark for each column."""
+    drawn = [
+        {"name": name, "y": rounded(y), "colour": colours[name]} for name, y in columns.items()
+    ]
+    return {
+        "type": "dots",
+        "title": title,
+        "labels": [str(label) for label in labels],
+        "series": drawn,
+    }
+
+
+def fold_diagram(years: Any, folds: mk.Folds) -> View:
+    """A row for each fold, as a string: 1 for a training year, 2 for a test year."""
+    rows = [
+        "".join(map(str, np.isin(years, fold.train) + 2 * np.isin(years, fold.test)))
+        for fold in folds
+    ]
+    return {"type": "folds", "title": "Folds", "years": years.tolist(), "rows": rows}
+
+
+def ranking(board: mk.Comparison, measure: str, colours: Mapping[str, int]) -> View:
+    """The models in order. The scores are text, so that they read as Python prints them."""
+    scores = board.score(measure).sort_values(key=mk.MEASURES[measure].badness, kind="stable")
+    rows = [
+        {"name": name, "text": f"{v:.4g}", "value": rounded(v)[0], "colour": colours[name]}
+        for name, v in scores.items()
+    ]
+    rows += [
+        {"name": n, "text": "incomplete", "value": 0, "colour": colours[n]}
+        for n in board.results
+        if n not in scores
+    ]
+    return {"type": "ranking", "title": f"Ranking by {measure}, best first", "rows": rows}
