@@ -7,11 +7,12 @@
 
 from typing import Any
 
-from mortkit import datasets, timeseries
+from mortkit import coursework, datasets, timeseries
 from mortkit._common import ConvergenceWarning, DataError
 from mortkit.data import MortalityData
 from mortkit.data.rates import average_to_rates, rates_to_average
 from mortkit.data.readers import read
+from mortkit.export import save
 from mortkit.forecast import Forecast
 from mortkit.lifetable import annuity, expectancy, life_table
 from mortkit.models import Fit, Model, fit, model
@@ -34,10 +35,39 @@ from mortkit.validation import (
 
 __version__ = "0.1.0"
 __all__ = [
-    "MEASURES", "Comparison", "ConvergenceWarning", "CrossValidation", "DataError", "Fit", "Fold", "Folds",
-    "Forecast", "ForecastOptions", "Model", "MortalityData", "annuity", "average_to_rates", "blocked_folds",
-    "compare", "cross_validate", "datasets", "expectancy", "fit", "folds", "holdout", "life_table",
-    "model", "plot", "rates_to_average", "read", "repeated_holdout", "study", "timeseries", "wins",
+    "MEASURES",
+    "Comparison",
+    "ConvergenceWarning",
+    "CrossValidation",
+    "DataError",
+    "Fit",
+    "Fold",
+    "Folds",
+    "Forecast",
+    "ForecastOptions",
+    "Model",
+    "MortalityData",
+    "annuity",
+    "average_to_rates",
+    "blocked_folds",
+    "compare",
+    "coursework",
+    "save",
+    "cross_validate",
+    "datasets",
+    "expectancy",
+    "fit",
+    "folds",
+    "holdout",
+    "life_table",
+    "model",
+    "plot",
+    "rates_to_average",
+    "read",
+    "repeated_holdout",
+    "study",
+    "timeseries",
+    "wins",
 ]
 
 

@@ -12,7 +12,18 @@ import pandas as pd
 import xarray as xr
 from scipy.special import ndtri
 
-from mortkit._common import Array, DataError, Interval, Shown, frozen, listed, span, tails, whole, with_limits
+from mortkit._common import (
+    Array,
+    DataError,
+    Interval,
+    Shown,
+    frozen,
+    listed,
+    span,
+    tails,
+    whole,
+    with_limits,
+)
 from mortkit.data import MortalityData
 from mortkit.data.table import long_frame
 from mortkit.timeseries import Arima
@@ -147,7 +158,9 @@ class Forecast(Shown):
         if observed and self.fitted is not None:
             # On the arcsine scale sampling noise has a fixed variance, so the two add in squares.
             lives = self._lives
-            centre, ends = (np.arcsin(np.sqrt((lives * q + 3 / 8) / (lives + 3 / 4))) for q in (self.q, limits))
+            centre, ends = (
+                np.arcsin(np.sqrt((lives * q + 3 / 8) / (lives + 3 / 4))) for q in (self.q, limits)
+            )
             reach = np.sqrt((ends - centre) ** 2 + ndtri(tails(level)[1]) ** 2 / (4 * lives + 2))
             angles = np.clip([centre - reach[0], centre + reach[1]], 0, np.pi / 2)
             noisy = ((np.sin(angles) ** 2 * (lives + 3 / 4) - 3 / 8) / lives).clip(0, 1)
@@ -162,7 +175,9 @@ class Forecast(Shown):
             paths = resample(paths, self._lives, rng)
         return self.rates.label(paths, "qx")
 
-    def survival(self, level: float | None = None, paths: int = 1000, seed: Any = None) -> xr.DataArray:
+    def survival(
+        self, level: float | None = None, paths: int = 1000, seed: Any = None
+    ) -> xr.DataArray:
         """The chance of living from the first age to the end of each age group, at each year's rates.
 
         With ``level`` there is a first axis ``statistic``: estimate, lower and upper.
@@ -209,7 +224,11 @@ class Forecast(Shown):
     def _lines(self) -> list[str]:
         indices = [f"{name}: {index}" for name, index in self.indices.items()]
         title = f"{self.model} forecast for {span(self.years)}"
-        return [title, f"from {self.history.describe()}", *([listed(indices, 4)] if indices else [])]
+        return [
+            title,
+            f"from {self.history.describe()}",
+            *([listed(indices, 4)] if indices else []),
+        ]
 
 
 def next_years(data: MortalityData, nahead: int) -> Array:

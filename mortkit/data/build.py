@@ -105,7 +105,9 @@ def from_cubes(
         high = given[key] > 1
         wrong = high & rates.by_age(ages < 80, high) if key == "mx" else high
         if (given[key] > (10 if key == "mx" else 2)).any() or wrong.sum() > 0.05 * high.size:
-            refuse(key, high, f"{key} looks per mille or per cent; divide it, or read with per=1000")
+            refuse(
+                key, high, f"{key} looks per mille or per cent; divide it, or read with per=1000"
+            )
     if "qx" in given and len(ages) > 1 and np.isnan(stated_widths[-1]):
         last = given["qx"][-1][~np.isnan(given["qx"][-1])]
         if len(last) and (last == 1).all():  # everyone dies: the table's way to say "and over"
@@ -128,7 +130,9 @@ def derive(given: Mapping[str, Array], widths: Array) -> dict[str, Array]:
     elif "qx" in given or "mx" in given:
         if "mx" in given and given.keys() & {"exposure", "deaths"}:
             with np.errstate(divide="ignore", invalid="ignore"):
-                exposure = given["exposure"] if "exposure" in given else given["deaths"] / given["mx"]
+                exposure = (
+                    given["exposure"] if "exposure" in given else given["deaths"] / given["mx"]
+                )
             if "exposure" in given or np.isfinite(exposure).all():
                 return derive({"deaths": given["mx"] * exposure, "exposure": exposure}, widths)
         q = given["qx"] if "qx" in given else rates.m_to_q(given["mx"], widths)

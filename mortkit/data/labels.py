@@ -31,7 +31,9 @@ def parse_age(label: Any) -> tuple[int, float]:
     text = re.sub(r"(?<=\d)[.,]0+\b", "", plain(label))
     numbers = [int(number) for number in re.findall(r"\d{1,9}", text)]
     words = re.sub(rf"{_OPEN}|y ?lt|under|less than|menos de|menores de", " ", text)
-    words = re.sub(r"\b(years?|yrs?|anos?|ans?|jahre?|ages?|old|and|or|to|de|a|o|et|und)\b", "", words)
+    words = re.sub(
+        r"\b(years?|yrs?|anos?|ans?|jahre?|ages?|old|and|or|to|de|a|o|et|und)\b", "", words
+    )
     readable = re.fullmatch(r"[\sxy<=\[(]*\d+([\s,y-]+\d+)?[\sy\])]*", words) is not None
     if not readable or re.search(r"\d[.,]\d", text) and text[0] != "[" or numbers[-1] > MAX_AGE:
         raise DataError(
@@ -49,7 +51,9 @@ def parse_age(label: Any) -> tuple[int, float]:
 
 def parse_year(label: Any) -> int:
     """The year of a label, or the first year of a period such as 1990-1994."""
-    found = re.fullmatch(r"[xy]?(\d{1,9})([.,]0+|\s*[-/]\s*\d{4}|-01-01( 00:00:00)?)?", plain(label))
+    found = re.fullmatch(
+        r"[xy]?(\d{1,9})([.,]0+|\s*[-/]\s*\d{4}|-01-01( 00:00:00)?)?", plain(label)
+    )
     if not found or int(found[1]) not in YEARS:
         raise DataError(f"{str(label)!r} is not a year from 0 to {YEARS[-1]}")
     return int(found[1])

@@ -16,12 +16,36 @@ _STMOMO = "amvillegas/StMoMo/84805fb8bb8a2838cc794e15ad7de0f7df7fcbf4"
 
 # data set: file, repository and commit, SHA-256
 FILES = {
-    "spain_regions": ("SpainRegions.rda", _CV, "677f88a6343f774a14133e9e8854c6a8c6c98aa6c3b4db42f802086ba062f3d1"),
-    "spain_outlines": ("regions.rda", _CV, "eea582ad0bb08a1f22bad9b6427e0e03e16c977e7b40aeec897abbdb224e229e"),
-    "usa_counts": ("USA.rda", _BAYES, "bdce03a5dfbf2de189a5fd733b71a9f551d1cc4921b8f1f5d4ccf1c1e87631f3"),
-    "portugal": ("PT.rda", _BAYES, "788e76f33422b452d245c8a3d9cb30496ef84c9758638a60f310a794bd3a611c"),
-    "usa_male_cohorts": ("mu_bar.RData", _AFFINE, "4f5b8fb23d8b50ff72cfd84e836e474219b82d5cfd5890323c624b54fc6f9c1d"),
-    "england_wales": ("EWMaleData.rda", _STMOMO, "c2395c580175d740022669f1f3fc380db9da05f412aa441aefbf913c2a7e62f2"),
+    "spain_regions": (
+        "SpainRegions.rda",
+        _CV,
+        "677f88a6343f774a14133e9e8854c6a8c6c98aa6c3b4db42f802086ba062f3d1",
+    ),
+    "spain_outlines": (
+        "regions.rda",
+        _CV,
+        "eea582ad0bb08a1f22bad9b6427e0e03e16c977e7b40aeec897abbdb224e229e",
+    ),
+    "usa_counts": (
+        "USA.rda",
+        _BAYES,
+        "bdce03a5dfbf2de189a5fd733b71a9f551d1cc4921b8f1f5d4ccf1c1e87631f3",
+    ),
+    "portugal": (
+        "PT.rda",
+        _BAYES,
+        "788e76f33422b452d245c8a3d9cb30496ef84c9758638a60f310a794bd3a611c",
+    ),
+    "usa_male_cohorts": (
+        "mu_bar.RData",
+        _AFFINE,
+        "4f5b8fb23d8b50ff72cfd84e836e474219b82d5cfd5890323c624b54fc6f9c1d",
+    ),
+    "england_wales": (
+        "EWMaleData.rda",
+        _STMOMO,
+        "c2395c580175d740022669f1f3fc380db9da05f412aa441aefbf913c2a7e62f2",
+    ),
 }
 
 

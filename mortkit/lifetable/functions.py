@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortkit._common import Array, DataError, tails, whole, with_limits
+from mortkit._common import Array, DataError, listed, tails, whole, with_limits
 from mortkit.data import MortalityData
+from mortkit.data.labels import MAX_AGE
 from mortkit.data.rates import RADIX, by_age
 from mortkit.data.table import long_frame
 from mortkit.lifetable.schedule import Schedule, diagonals, single_ages
@@ -22,14 +23,16 @@ _LAST_ROW = 110
 class _Source:
     """The rates behind data, a fit or a forecast, and their schedule from one age."""
 
-    def __init__(self, source: Any, age: int | None, end: int | None, cohort: bool, close: str) -> None:
+    def __init__(
+        self, source: Any, age: int | None, end: int | None, cohort: bool, close: str
+    ) -> None:
         self.result = getattr(source, "extended", source)  # a graduation goes on by its own law
         self.data: MortalityData = getattr(self.result, "rates", self.result)
         if not isinstance(self.data, MortalityData):
             raise DataError(f"Give data, a fit or a forecast, not {type(source).__name__}.")
         first = int(self.data.ages[0])
         self.age = first if age is None else whole("age", age, 0)
-        if not first <= self.age <= 150:
+        if not first <= self.age <= MAX_AGE:
             raise DataError(f"age = {age} is outside the table, which has {self.data.describe()}.")
         self.end, self.close = end, close
         self.diagonal = cohort and not self.data.cohort
@@ -41,20 +44,34 @@ class _Source:
 
     def closure(self, schedule: Schedule) -> str:
         """How the table was closed, in words."""
+        if getattr(self.result, "closure", ""):
+            return self.result.closure
         ages = schedule.ages[schedule.closed.any(axis=(1, 2, 3))]
         if not len(ages) or ages[0] >= (self.end or np.inf):
-            return getattr(self.result, "closure", "") or "none needed"
+            return "none needed"
         rule = "Kannisto's curve" if self.close.lower() == "kannisto" else "a constant force"
         return f"closed by {rule} from age {ages[0]}"
 
     def measure(
-        self, value: Callable[[Schedule], Array], name: str, level: float | None, paths: int, seed: Any
+        self,
+        value: Callable[[Schedule], Array],
+        name: str,
+        level: float | None,
+        paths: int,
+        seed: Any,
+        ages: list[int] | None = None,
     ) -> xr.DataArray:
         """A number for each year and population, with the limits of its simulated values."""
         schedule = self.schedule()
         estimate = value(schedule)[..., 0]
-        labels = {"year": self.data.years[: len(estimate)], "population": list(self.data.populations)}
-        result = xr.DataArray(estimate, labels, name=name, attrs={"closure": self.closure(schedule)})
+        labels: dict[str, Any] = {"age": ages} if ages else {}
+        labels |= {
+            "year": self.data.years[: estimate.shape[-2]],
+            "population": list(self.data.populations),
+        }
+        result = xr.DataArray(
+            estimate, labels, name=name, attrs={"closure": self.closure(schedule)}
+        )
         if level is None:
             return result
         if not hasattr(self.result, "simulate"):
@@ -86,7 +103,7 @@ def _total(schedule: Schedule, amounts: Any, v: float, start: int, stop: int | N
 
 def expectancy(
     source: Any,
-    age: int | None = None,
+    age: int | Iterable[int] | None = None,
     *,
     curtate: bool = False,
     max_age: int | None = None,
@@ -100,7 +117,7 @@ def expectancy(
 
     Args:
         source: Data, a fit or a forecast.
-        age: The starting age; by default the table's first.
+        age: The starting age; by default the table's first. Several give an axis ``age``.
         curtate: Count whole years only.
         max_age: Count the years lived up to this age only.
         cohort: Follow those who reach ``age`` in each year through the years that follow, in
@@ -111,13 +128,24 @@ def expectancy(
         paths: The number of simulated paths behind the interval.
         seed: Their seed.
     """
-    table = _Source(source, age, max_age, cohort, close)
-    years = None if max_age is None else whole("max_age", max_age, table.age + 1) - table.age
+    ages = [whole("age", x, 0) for x in age] if isinstance(age, Iterable) else None
+    if ages is not None and (cohort or not ages or max(ages) > MAX_AGE):
+        raise DataError(
+            f"Several ages go with period tables only, up to {MAX_AGE}; got {listed(ages)}."
+        )
+    table = _Source(source, min(ages) if ages else cast(int | None, age), max_age, cohort, close)
+    if max_age is not None:
+        whole("max_age", max_age, max(ages or [table.age]) + 1)
 
     def value(schedule: Schedule) -> Array:
-        return _total(schedule, 1 - schedule.q if curtate else schedule.lived, 1.0, 0, years)
+        totals = []
+        for start in ages or [table.age]:
+            rest = schedule.from_age(start)
+            years = None if max_age is None else max_age - start
+            totals.append(_total(rest, 1 - rest.q if curtate else rest.lived, 1.0, 0, years))
+        return np.array(totals) if ages else totals[0]
 
-    return table.measure(value, "expectancy", level, paths, seed)
+    return table.measure(value, "expectancy", level, paths, seed, ages)
 
 
 def annuity(
@@ -192,8 +220,19 @@ def life_table(
     q, n = 1 - survive, by_age(np.nan_to_num(widths, posinf=0), years)
     lx = radix * np.cumprod(np.concatenate([np.ones_like(q[:1]), survive[:-1]]), axis=0)
     ax = np.where(q > 0, (years - n * survive) / q.clip(min=1e-300), n / 2)
-    columns = {"mx": q / years, "qx": q, "ax": ax, "lx": lx, "dx": lx * q, "Lx": lx * years, "Tx": lx * ex, "ex": ex}
+    columns = {
+        "mx": q / years,
+        "qx": q,
+        "ax": ax,
+        "lx": lx,
+        "dx": lx * q,
+        "Lx": lx * years,
+        "Tx": lx * ex,
+        "ex": ex,
+    }
     columns["closed"] = np.logical_or.reduceat(schedule.closed, first)
+    if hasattr(table.result, "closure"):  # a graduation closes itself, past its own data
+        columns["closed"][ages > table.result.data.ages[-1]] = True
     labels = replace(data, ages=ages, widths=widths, years=data.years[: q.shape[1]], cubes={})
     frame = long_frame(labels, {name: cube[..., 0] for name, cube in columns.items()})
     frame.attrs["closure"] = table.closure(schedule)

@@ -27,6 +27,11 @@ class Schedule:
     lived: Array  # the part of the year that a person who starts it lives, on average
     closed: Array  # whether the closing rule gave this q
 
+    def from_age(self, age: int) -> Schedule:
+        """The part from ``age`` on."""
+        kept = slice(min(age, self.ages[-1]) - self.ages[0], None)
+        return Schedule(self.ages[kept], self.q[kept], self.lived[kept], self.closed[kept])
+
 
 def single_ages(data: MortalityData, q: Array, age: int, end: int | None, close: str) -> Schedule:
     """The schedule from ``age``, for paths ``q`` that share the labels of ``data``.
@@ -74,8 +79,7 @@ def single_ages(data: MortalityData, q: Array, age: int, end: int | None, close:
         lived = np.where(closed | by_age(ages >= stop, force), lived, 1 - single / 2)
     if ages[0] == 0 and data.widths[0] == 1:
         lived[0] = 1 - single[0] * (1 - _infant_share(single[0]))
-    kept = ages >= age
-    return Schedule(ages[kept], single[kept], lived[kept], closed[kept])
+    return Schedule(ages, single, lived, closed).from_age(age)
 
 
 def _split_groups(total: Array, widths: Array) -> Array:
@@ -83,7 +87,9 @@ def _split_groups(total: Array, widths: Array) -> Array:
     if (widths == 1).all():
         return total
     level = np.log((total / by_age(widths, total)).clip(min=1e-9))
-    slope = np.gradient(level, widths.cumsum() - widths / 2, axis=0) if len(widths) > 1 else 0 * level
+    slope = (
+        np.gradient(level, widths.cumsum() - widths / 2, axis=0) if len(widths) > 1 else 0 * level
+    )
     slope = np.nan_to_num(slope).clip(-0.3, 0.15)
     shapes = [np.exp(np.multiply.outer(np.arange(n), s)) for n, s in zip(widths, slope)]
     return np.concatenate([part * shape / shape.sum(axis=0) for part, shape in zip(total, shapes)])
@@ -130,6 +136,8 @@ def diagonals(schedule: Schedule, data: MortalityData, end: int | None) -> Sched
             f"there are {len(data.years)}. Forecast with nahead={needed}, or give a shorter term."
         )
     row = np.arange(len(schedule.ages))[:, None]
-    column = (np.arange(len(data.years) - needed + 1) + row // data.step).clip(max=len(data.years) - 1)
+    column = (np.arange(len(data.years) - needed + 1) + row // data.step).clip(
+        max=len(data.years) - 1
+    )
     parts = (part[row, column] for part in (schedule.q, schedule.lived, schedule.closed))
     return Schedule(schedule.ages, *parts)

@@ -55,7 +55,9 @@ def model(name: str | Model, /, **options: Any) -> Any:
     if unknown := later.keys() - (forecast_options.NAMES if kind.forecasts else ()):
         takes = f"It takes {', '.join(own) or 'none of its own'}"
         also = f", and for forecasts {', '.join(forecast_options.NAMES)}" * kind.forecasts
-        raise DataError(f"{getattr(name, 'name', name)} has no option {listed(unknown)}. {takes}{also}.")
+        raise DataError(
+            f"{getattr(name, 'name', name)} has no option {listed(unknown)}. {takes}{also}."
+        )
     now = {key: value for key, value in options.items() if key in own}
     now["forecast_options"] = sorted(forecast_options.merged(given, later).items())
     return kind(name, **now) if isinstance(name, str) else replace(name, **now)

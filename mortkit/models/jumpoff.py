@@ -29,13 +29,21 @@ def jump_off(forecast: Forecast, decays: tuple[float, ...]) -> Forecast:
             miss = crude[:, t] - fitted[:, t] - (deaths - expected) / lives
             errors += np.where(seen & (lives > 0), miss**2, 0)
             keep = np.where(seen, decay, 1)  # a missing cell does not age the memory
-            lives, deaths, expected = keep * lives + w, keep * deaths + w * crude[:, t], keep * expected + w * fitted[:, t]
+            lives, deaths, expected = (
+                keep * lives + w,
+                keep * deaths + w * crude[:, t],
+                keep * expected + w * fitted[:, t],
+            )
         shifts = logit(deaths / lives) - logit(expected / lives)
     # Where nobody died, or everybody, the crude rate is no place to start: keep the fitted one.
     shifts = np.where(np.isfinite(shifts), shifts, 0)
     # Half of the say goes to each age's own record, and half to that of its whole population.
-    own, whole = (np.log(e + 1e-300) * len(data.years) for e in (errors, errors.sum(axis=1, keepdims=True)))
-    shift = (shifts * (softmax(-own, axis=0) + softmax(-2 * whole, axis=0)) / 2).sum(axis=0)[:, None]
+    own, whole = (
+        np.log(e + 1e-300) * len(data.years) for e in (errors, errors.sum(axis=1, keepdims=True))
+    )
+    shift = (shifts * (softmax(-own, axis=0) + softmax(-2 * whole, axis=0)) / 2).sum(axis=0)[
+        :, None
+    ]
     spread = forecast.spread and _Shifted(forecast.spread, shift)
     return replace(forecast, q=expit(logit(forecast.q) + shift), spread=spread)
 

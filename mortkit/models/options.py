@@ -94,7 +94,9 @@ class ForecastOptions:
         """The user's orders as a list, whether one was given or several."""
         if self.order is None:
             return []
-        several = isinstance(self.order, list | tuple) and self.order and not np.isscalar(self.order[0])
+        several = (
+            isinstance(self.order, list | tuple) and self.order and not np.isscalar(self.order[0])
+        )
         return list(self.order) if several else [self.order]
 
     @property

@@ -24,17 +24,51 @@ from mortkit.validation import Comparison, CrossValidation, Folds
 
 _RATES = {"fitted": tables.fitted, "expectancy": tables.expectancy}
 _KINDS: list[tuple[Any, Mapping[str, Callable[..., Figure]]]] = [
-    (MortalityData, {"rates": tables.rates, "surface": tables.surface, "expectancy": tables.expectancy}),
-    (LeeCarterFit, {"parameters": fits.lee_carter, "residuals": fits.residuals, **_RATES, "map": maps.regional_index}),
-    (AffineFit, {"parameters": fits.affine, "residuals": fits.residuals, "mape": fits.mape, "history": fits.history, **_RATES}),
-    (BayesianLeeCarterFit, {"parameters": bayes.lee_carter, "improvement": bayes.improvement, "trace": bayes.trace, **_RATES}),
+    (
+        MortalityData,
+        {"rates": tables.rates, "surface": tables.surface, "expectancy": tables.expectancy},
+    ),
+    (
+        LeeCarterFit,
+        {
+            "parameters": fits.lee_carter,
+            "residuals": fits.residuals,
+            **_RATES,
+            "map": maps.regional_index,
+        },
+    ),
+    (
+        AffineFit,
+        {
+            "parameters": fits.affine,
+            "residuals": fits.residuals,
+            "mape": fits.mape,
+            "history": fits.history,
+            **_RATES,
+        },
+    ),
+    (
+        BayesianLeeCarterFit,
+        {
+            "parameters": bayes.lee_carter,
+            "improvement": bayes.improvement,
+            "trace": bayes.trace,
+            **_RATES,
+        },
+    ),
     (BaseFit, _RATES),
     (Uncertainty, {"draws": fits.draws}),
     (Graduation, {"curves": bayes.curves, "trace": bayes.trace, "expectancy": tables.expectancy}),
     (list | tuple | dict, {"curves": bayes.curves, "expectancy": tables.expectancy}),
-    (Forecast, {"fan": forecasts.fan, "survival": forecasts.survival, "expectancy": tables.expectancy}),
+    (
+        Forecast,
+        {"fan": forecasts.fan, "survival": forecasts.survival, "expectancy": tables.expectancy},
+    ),
     (Folds, {"folds": validation.folds}),
-    (CrossValidation | Comparison, {"errors": validation.errors, "folds": validation.folds, "map": maps.errors}),
+    (
+        CrossValidation | Comparison,
+        {"errors": validation.errors, "folds": validation.folds, "map": maps.errors},
+    ),
     (pd.DataFrame, {"radar": validation.radar, "populations": validation.populations}),
     (xr.DataArray, {"years": forecasts.by_year, "map": maps.values}),
     (pd.Series, {"map": maps.values}),
@@ -49,10 +83,15 @@ def draw(result: Any, kind: str | None = None, **options: Any) -> Figure:
     kind = one_of("kind", kind or next(iter(kinds)), kinds)
     takes = list(inspect.signature(kinds[kind]).parameters)[1:]
     if unknown := options.keys() - set(takes):
-        raise DataError(f"The {kind} plot takes {listed(takes) or 'no option'}, not {listed(unknown)}.")
+        raise DataError(
+            f"The {kind} plot takes {listed(takes) or 'no option'}, not {listed(unknown)}."
+        )
     with plt.rc_context(style.SETTINGS):
         figure = kinds[kind](result, **options)
     # Only a window needs pyplot to keep the figure. A notebook would otherwise show it twice.
-    if type(figure.canvas).required_interactive_framework is None and "widget" not in mpl.get_backend():
+    if (
+        type(figure.canvas).required_interactive_framework is None
+        and "widget" not in mpl.get_backend()
+    ):
         plt.close(figure)
     return figure

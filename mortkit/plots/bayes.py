@@ -14,25 +14,47 @@ from mortkit.plots import style
 from mortkit.plots.tables import named, one_population
 
 
-def curves(results: Any, level: float | None = 0.95, observed: bool = False, points: bool | None = None) -> Figure:
+def curves(
+    results: Any, level: float | None = 0.95, observed: bool = False, points: bool | None = None
+) -> Figure:
     """Graduated curves with their intervals. The crude rates are shown with one or two curves."""
     fits = named(results)
     if not all(isinstance(fit, Graduation) for fit in fits.values()):
         raise DataError("Several results can share a plot of curves only if they are graduations.")
-    kind = f", with {level:.0%} {'predictive' if observed else 'credible'} intervals" if level else ""
+    kind = (
+        f", with {level:.0%} {'predictive' if observed else 'credible'} intervals" if level else ""
+    )
     figure, (axes,) = style.panels(1, f"Graduated rates{kind}")
     few = sum(len(fit.laws) for fit in fits.values()) <= 2
     for name, fit in fits.items():
         data, q = fit.data, style.crude(fit.rates)
-        limits = [limit.values * np.sign(q) for limit in fit.interval(level, observed)] if level else []
+        limits = (
+            [limit.values * np.sign(q) for limit in fit.interval(level, observed)] if level else []
+        )
         for t, p in np.ndindex(data.shape[1:]):
-            parts = [name, data.years[t] if len(data.years) > 1 else "", data.populations[p] if len(data.populations) > 1 else ""]
+            parts = [
+                name,
+                data.years[t] if len(data.years) > 1 else "",
+                data.populations[p] if len(data.populations) > 1 else "",
+            ]
             label = " ".join(str(part) for part in parts if part) or fit.model.name
             (line,) = axes.plot(fit.ages, q[:, t, p], label=style.text(label))
             if limits:
-                style.band(axes, fit.ages, limits[0][:, t, p].clip(min=np.nanmin(q) / 10), limits[1][:, t, p], line.get_color())
+                style.band(
+                    axes,
+                    fit.ages,
+                    limits[0][:, t, p].clip(min=np.nanmin(q) / 10),
+                    limits[1][:, t, p],
+                    line.get_color(),
+                )
             if few if points is None else points:
-                axes.plot(data.ages, style.crude(data)[:, t, p], ".", color="#333333" if len(fits) > 1 or few else line.get_color(), markersize=3)
+                axes.plot(
+                    data.ages,
+                    style.crude(data)[:, t, p],
+                    ".",
+                    color="#333333" if len(fits) > 1 or few else line.get_color(),
+                    markersize=3,
+                )
     style.name_axes(axes, "age", "probability of death q")
     style.log_axis(axes)
     axes.legend()
@@ -45,7 +67,9 @@ def trace(fit: Graduation | BayesianLeeCarterFit, params: Any = None) -> Figure:
     names = [params] if isinstance(params, str) else params or style.some(np.array(list(draws)), 9)
     if absent := [name for name in names if name not in draws]:
         raise DataError(f"There is no parameter {listed(absent)}; there are {listed(draws, 10)}.")
-    figure, panels = style.panels(len(names), f"{fit.model.name}: a colour for each chain", height=1.8, sharex=True)
+    figure, panels = style.panels(
+        len(names), f"{fit.model.name}: a colour for each chain", height=1.8, sharex=True
+    )
     for axes, name in zip(panels, names):
         kept = style.some(np.arange(draws[name].shape[1]), 300)
         axes.plot(kept, draws[name][:, kept].T, linewidth=0.5, alpha=0.8)
@@ -57,9 +81,16 @@ def trace(fit: Graduation | BayesianLeeCarterFit, params: Any = None) -> Figure:
 def lee_carter(fit: BayesianLeeCarterFit, population: str | None = None) -> Figure:
     """The posterior mean and the 95% interval of each parameter."""
     name = one_population(fit.data, population).populations[0]
-    posterior = fit.posterior.sel(population=name) if "population" in fit.posterior.dims else fit.posterior
+    posterior = (
+        fit.posterior.sel(population=name) if "population" in fit.posterior.dims else fit.posterior
+    )
     figure, panels = style.panels(4, f"BLC: {name}", height=2.6)
-    titles = {"alpha": "the age profile", "beta": "each age's response", "kappa": "the period index", "sigma2": "the error variance"}
+    titles = {
+        "alpha": "the age profile",
+        "beta": "each age's response",
+        "kappa": "the period index",
+        "sigma2": "the error variance",
+    }
     for axes, (parameter, title) in zip(panels, titles.items()):
         values = posterior[parameter]
         along = str(values.dims[-1])

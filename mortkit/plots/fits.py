@@ -28,7 +28,9 @@ def lee_carter(fit: LeeCarterFit) -> Figure:
     """A panel for each parameter."""
     params, note = fit.bounded.params, "" if fit.bounded is fit else " (the bounded fit)"
     tall = "Ii" in params and len(fit.data.populations) > 10
-    figure, panels = style.panels(len(params), f"{fit.model.name}: {fit.data.name}{note}", height=3.4 if tall else 2.9)
+    figure, panels = style.panels(
+        len(params), f"{fit.model.name}: {fit.data.name}{note}", height=3.4 if tall else 2.9
+    )
     for axes, (name, values) in zip(panels, params.items()):
         if name == "Ii":
             places = np.arange(values.size)[::-1]
@@ -38,8 +40,15 @@ def lee_carter(fit: LeeCarterFit) -> Figure:
             axes.set_title(_TITLES["Ii"])
             continue
         along = str(values.dims[0])
-        style.lines(axes, values[along], values.values.reshape(len(values), -1), fit.data.populations if values.ndim > 1 else [""])
-        style.name_axes(axes, style.time_name(fit.data) if along == "year" else along, title=_TITLES[str(name)])
+        style.lines(
+            axes,
+            values[along],
+            values.values.reshape(len(values), -1),
+            fit.data.populations if values.ndim > 1 else [""],
+        )
+        style.name_axes(
+            axes, style.time_name(fit.data) if along == "year" else along, title=_TITLES[str(name)]
+        )
         if values.ndim > 1 and name == "ax":
             axes.legend()
     return figure
@@ -48,9 +57,13 @@ def lee_carter(fit: LeeCarterFit) -> Figure:
 def residuals(fit: Any, population: str | None = None) -> Figure:
     """Residuals by age and year, for up to three populations. Patterns show what a model misses."""
     values = fit.residuals
-    data = fit.data.select(ages=values["age"].values, populations=population or fit.data.populations[:3])
+    data = fit.data.select(
+        ages=values["age"].values, populations=population or fit.data.populations[:3]
+    )
     kind = "standardised" if isinstance(fit, AffineFit) else "deviance"
-    figure, panels = style.panels(len(data.populations), f"{fit.model.name}: {kind} residuals", sharey=True)
+    figure, panels = style.panels(
+        len(data.populations), f"{fit.model.name}: {kind} residuals", sharey=True
+    )
     values = np.where(data.usable, values.sel(population=list(data.populations)), np.nan)
     reach = np.nanquantile(abs(values), 0.99)
     for i, axes in enumerate(panels):
@@ -69,13 +82,21 @@ def affine(fit: AffineFit, population: str | None = None) -> Figure:
         for part in (fit.loadings, fit.states(smoothed=True))
     )
     factors = loadings["factor"].values
-    figure, panels = style.panels(2 * len(factors), f"{fit.model.name}: {name}", max(2, len(factors)), 2.4)
+    figure, panels = style.panels(
+        2 * len(factors), f"{fit.model.name}: {name}", max(2, len(factors)), 2.4
+    )
     for i, factor in enumerate(factors):
         above, below, path = panels[i], panels[len(factors) + i], states.sel(factor=factor)
         above.plot(loadings["term"], loadings["loadings"][:, i], color=style.COLOURS[i % 8])
         style.name_axes(above, f"years from age {fit.data.ages[0]}", title=f"loading of {factor}")
         below.plot(path["year"], path["mean"], color=style.COLOURS[i % 8])
-        style.band(below, path["year"], path["mean"] - 1.96 * path["sd"], path["mean"] + 1.96 * path["sd"], style.COLOURS[i % 8])
+        style.band(
+            below,
+            path["year"],
+            path["mean"] - 1.96 * path["sd"],
+            path["mean"] + 1.96 * path["sd"],
+            style.COLOURS[i % 8],
+        )
         style.name_axes(below, style.time_name(fit.data), title=f"factor {factor}")
     return figure
 
@@ -95,7 +116,13 @@ def history(fit: AffineFit, population: str | None = None) -> Figure:
     rows = fit.history[fit.history["population"] == name]
     figure, (axes,) = style.panels(1, f"{fit.model.name}: the ascent from each start")
     for start, ascent in rows.groupby("start"):
-        axes.plot(ascent["step"], ascent["loglik"], "-", color=style.COLOURS[7 if start else 0], linewidth=0.8 if start else 2.2)
+        axes.plot(
+            ascent["step"],
+            ascent["loglik"],
+            "-",
+            color=style.COLOURS[7 if start else 0],
+            linewidth=0.8 if start else 2.2,
+        )
     style.name_axes(axes, "step", "log-likelihood")
     axes.set_ylim(rows["loglik"].max() - 500, rows["loglik"].max() + 20)
     return figure
@@ -103,7 +130,9 @@ def history(fit: AffineFit, population: str | None = None) -> Figure:
 
 def draws(uncertainty: Uncertainty) -> Figure:
     """The refits of each parameter, with the estimate as a line."""
-    figure, panels = style.panels(len(uncertainty.estimate), f"Refits by {uncertainty.method}", 3, 1.6)
+    figure, panels = style.panels(
+        len(uncertainty.estimate), f"Refits by {uncertainty.method}", 3, 1.6
+    )
     for axes, (name, values) in zip(panels, uncertainty.draws.items()):
         scale = np.log10 if name == "r1" else np.asarray
         axes.hist(scale(values), 20)

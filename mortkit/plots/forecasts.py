@@ -15,17 +15,33 @@ from mortkit.plots.tables import one_population
 def fan(forecast: Forecast, age: int | None = None, population: str | None = None) -> Figure:
     """The first period index, and q at one age, with 80% and 95% intervals."""
     past, time = forecast.history, style.time_name(forecast.history)
-    row = past.select(ages=past.ages[abs(past.ages - 65).argmin()] if age is None else age, populations=population)
+    row = past.select(
+        ages=past.ages[abs(past.ages - 65).argmin()] if age is None else age, populations=population
+    )
     where = {"age": row.ages[0], "population": list(row.populations)}
-    figure, panels = style.panels(1 + bool(forecast.indices), f"{forecast.model} forecast: {past.name}", height=3.6)
+    figure, panels = style.panels(
+        1 + bool(forecast.indices), f"{forecast.model} forecast: {past.name}", height=3.6
+    )
     if forecast.indices:
         own = [name for name in forecast.indices if name.endswith(f" {population}")]
         name, axes = (own or list(forecast.indices))[0], panels[0]
         index, future = forecast.indices[name], forecast.index_frame().loc[name]
-        axes.plot(past.years[0] + past.step * np.arange(len(index.series)), index.series, color="black", label="fitted")
+        axes.plot(
+            past.years[0] + past.step * np.arange(len(index.series)),
+            index.series,
+            color="black",
+            label="fitted",
+        )
         axes.plot(future["mean"], color=style.COLOURS[0], label="forecast")
         for level, alpha in ((80, 0.3), (95, 0.15)):
-            style.band(axes, future.index, future[f"lower{level}"], future[f"upper{level}"], label=f"{level}%", alpha=alpha)
+            style.band(
+                axes,
+                future.index,
+                future[f"lower{level}"],
+                future[f"upper{level}"],
+                label=f"{level}%",
+                alpha=alpha,
+            )
         style.name_axes(axes, time, title=f"{name}: {index}")
         axes.legend()
     axes = panels[-1]
@@ -38,7 +54,9 @@ def fan(forecast: Forecast, age: int | None = None, population: str | None = Non
         for i in range(len(row.populations) if len(row.populations) <= 3 else 1):
             colour = style.COLOURS[i] if len(row.populations) <= 8 else "black"
             style.band(axes, forecast.years, lower[:, i], upper[:, i], colour, alpha=0.15)
-    style.name_axes(axes, time, "probability of death q", f"age {row.age_labels[0]}: observed and forecast")
+    style.name_axes(
+        axes, time, "probability of death q", f"age {row.age_labels[0]}: observed and forecast"
+    )
     style.log_axis(axes)
     return figure
 
@@ -67,7 +85,9 @@ def by_year(values: xr.DataArray) -> Figure:
     stacked = values.transpose("statistic", "year", ..., missing_dims="ignore").values
     stacked = stacked.reshape(-1, values.sizes["year"], len(names))
     figure, (axes,) = style.panels(1)
-    style.lines(axes, values["year"], stacked[0], names, marker="." if values.sizes["year"] < 15 else "")
+    style.lines(
+        axes, values["year"], stacked[0], names, marker="." if values.sizes["year"] < 15 else ""
+    )
     for i in range(len(names) if len(stacked) > 1 and len(names) <= 8 else 0):
         style.band(axes, values["year"], stacked[1, :, i], stacked[2, :, i], style.COLOURS[i])
     style.name_axes(axes, "year", str(values.name or ""))

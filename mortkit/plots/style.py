@@ -34,12 +34,16 @@ SETTINGS: Any = {
 }
 
 
-def panels(n: int, title: str = "", columns: int = 3, height: float = 3.1, **options: Any) -> tuple[Figure, list[Any]]:
+def panels(
+    n: int, title: str = "", columns: int = 3, height: float = 3.1, **options: Any
+) -> tuple[Figure, list[Any]]:
     """A figure as wide as a page, with n axes."""
     columns = 2 if n == 4 and columns == 3 else min(n, columns)
     rows = -(-n // columns)
     size = (6.8, max(height, 3.8) * rows) if columns == 1 else (9.2, height * rows + 0.3)
-    figure, grid = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False, **options)
+    figure, grid = plt.subplots(
+        rows, columns, figsize=size, layout="constrained", squeeze=False, **options
+    )
     for spare in grid.flat[n:]:
         spare.remove()
     if title:
@@ -83,7 +87,15 @@ def lines(axes: Axes, x: Any, columns: Array, names: Iterable[Any], **options: A
         rest[0].set_label(f"the other {len(labels) - 1}")
 
 
-def band(axes: Axes, x: Any, lower: Any, upper: Any, colour: Any = COLOURS[0], label: str | None = None, alpha: float = 0.2) -> None:
+def band(
+    axes: Axes,
+    x: Any,
+    lower: Any,
+    upper: Any,
+    colour: Any = COLOURS[0],
+    label: str | None = None,
+    alpha: float = 0.2,
+) -> None:
     """Shade an interval."""
     axes.fill_between(x, lower, upper, color=colour, alpha=alpha, linewidth=0, label=label)
 

@@ -25,15 +25,26 @@ def _by_age(axes: Any, data: MortalityData, years: Any, fit: MortalityData | Non
     shown = data.select(years=style.some(data.years, 4) if years is None else years)
     colours = colormaps["viridis"](np.linspace(0, 0.85, len(shown.years)))
     for q, year, colour in zip(style.crude(shown)[..., 0].T, shown.years, colours):
-        axes.plot(shown.ages, q, "." if fit else "-", color=colour, markersize=3, label=None if fit else year)
+        axes.plot(
+            shown.ages,
+            q,
+            "." if fit else "-",
+            color=colour,
+            markersize=3,
+            label=None if fit else year,
+        )
         if fit:
-            axes.plot(fit.ages, style.crude(fit.select(years=year)).ravel(), "-", color=colour, label=year)
+            axes.plot(
+                fit.ages, style.crude(fit.select(years=year)).ravel(), "-", color=colour, label=year
+            )
     style.name_axes(axes, "age", "probability of death q", data.populations[0])
     style.log_axis(axes)
     axes.legend(title=style.time_name(data))
 
 
-def rates(data: MortalityData, population: str | None = None, years: Any = None, age: int | None = None) -> Figure:
+def rates(
+    data: MortalityData, population: str | None = None, years: Any = None, age: int | None = None
+) -> Figure:
     """q by age in a few years, and by year at one age."""
     figure, axes = style.panels(2 if len(data.years) > 1 else 1, data.name, height=3.5)
     _by_age(axes[0], one_population(data, population), years)
@@ -56,7 +67,9 @@ def surface(data: MortalityData, population: str | None = None) -> Figure:
 def fitted(fit: Any, population: str | None = None, years: Any = None) -> Figure:
     """Crude rates as dots, and fitted ones as lines."""
     figure, (axes,) = style.panels(1, f"{fit.model.name}: crude (dots) and fitted (lines) rates")
-    _by_age(axes, one_population(fit.data, population), years, one_population(fit.rates, population))
+    _by_age(
+        axes, one_population(fit.data, population), years, one_population(fit.rates, population)
+    )
     return figure
 
 
@@ -67,7 +80,10 @@ def named(results: Any) -> dict[str, Any]:
     elif isinstance(results, list | tuple):
         names = [f"{r.model.name} {r.data.years[0]}" if hasattr(r, "data") else "" for r in results]
         unique = len(set(names)) == len(names)
-        found = {name if unique else f"{i}: {name}": r for i, (name, r) in enumerate(zip(names, results), 1)}
+        found = {
+            name if unique else f"{i}: {name}": r
+            for i, (name, r) in enumerate(zip(names, results), 1)
+        }
     else:
         found = {"": results}
     if not found:
@@ -83,14 +99,18 @@ def expectancy(results: Any, population: str | None = None, max_age: int = 100) 
         chosen = one_population(getattr(result, "rates", result), population).populations[0]
         table = table[(table["population"] == chosen) & (table["age"] <= max_age)]
         for year, rows in table.groupby("year"):
-            columns[name if name and table["year"].nunique() == 1 else f"{name} {year}".strip()] = rows["ex"].to_numpy()
+            columns[name if name and table["year"].nunique() == 1 else f"{name} {year}".strip()] = (
+                rows["ex"].to_numpy()
+            )
     if len({len(column) for column in columns.values()}) > 1:
         raise DataError("The tables of a heat map must have the same ages.")
     figure, (axes,) = style.panels(1, f"Remaining life expectancy: {chosen}")
     values, places = np.array(list(columns.values())).T, np.arange(len(columns))
     figure.colorbar(axes.pcolormesh(places, rows["age"], values, rasterized=True), label="years")
     if len(places) > 1:
-        axes.clabel(axes.contour(places, rows["age"], values, 7, colors="white", linewidths=0.7), fontsize=8)
+        axes.clabel(
+            axes.contour(places, rows["age"], values, 7, colors="white", linewidths=0.7), fontsize=8
+        )
     ticks = places[:: -(-len(places) // 8)]
     axes.set_xticks(ticks, [style.text(list(columns)[i]) for i in ticks])
     axes.set_ylabel("age")

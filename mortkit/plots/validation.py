@@ -33,33 +33,64 @@ def folds(result: Folds | CrossValidation | Comparison) -> Figure:
     axes.set_yticks(np.arange(len(scheme))[:: 1 + len(scheme) // 22] + 1)
     axes.invert_yaxis()
     axes.grid(False)
-    figure.legend(handles=[Patch(color=_TRAIN, label="train"), Patch(color=_TEST, label="test")], loc="outside right center")
+    figure.legend(
+        handles=[Patch(color=_TRAIN, label="train"), Patch(color=_TEST, label="test")],
+        loc="outside right center",
+    )
     return figure
 
 
 def as_comparison(result: CrossValidation | Comparison, models: Any) -> Comparison:
     """One model's results as a board of one; or some of a board's models."""
-    board = result if isinstance(result, Comparison) else Comparison(result.data, result.folds, {result.name: result})
+    board = (
+        result
+        if isinstance(result, Comparison)
+        else Comparison(result.data, result.folds, {result.name: result})
+    )
     names = [models] if isinstance(models, str) else models or list(board.complete)
     if not names:
         raise DataError("No model is complete, so there is nothing to plot.")
     return Comparison(board.data, board.folds, {board[name].name: board[name] for name in names})
 
 
-def errors(result: CrossValidation | Comparison, measure: str = "MSE", by: str | None = None, models: Any = None) -> Figure:
+def errors(
+    result: CrossValidation | Comparison,
+    measure: str = "MSE",
+    by: str | None = None,
+    models: Any = None,
+) -> Figure:
     """The ranking, and the error by age, horizon and population; or by one thing alone."""
     board, measure = as_comparison(result, models), one_of("measure", measure, MEASURES)
-    groups = [by] if by else ["model", "age", "horizon" if max(len(f.test) for f in board.folds) > 1 else "year", "population"]
+    groups = (
+        [by]
+        if by
+        else [
+            "model",
+            "age",
+            "horizon" if max(len(f.test) for f in board.folds) > 1 else "year",
+            "population",
+        ]
+    )
     if not by and measure in ("AIC", "BIC", "MAE_e", "R2"):
         groups = ["model", "fold"]
     height = max(3.0, 0.2 * len(board.data.populations)) if "population" in groups else 3.0
-    figure, panels = style.panels(len(groups), f"{measure} by {board.folds.describe()}", height=height)
+    figure, panels = style.panels(
+        len(groups), f"{measure} by {board.folds.describe()}", height=height
+    )
     names = list(board.complete)
-    looks = {name: {"color": style.COLOURS[i % 8], "marker": style.MARKERS[i % 6]} for i, name in enumerate(names)}
+    looks = {
+        name: {"color": style.COLOURS[i % 8], "marker": style.MARKERS[i % 6]}
+        for i, name in enumerate(names)
+    }
     for axes, group in zip(panels, groups):
         if group == "model":
             ranked = board.table(measure)[measure].dropna()[::-1]
-            bars = axes.barh([style.text(n) for n in ranked.index], ranked, 0.6, color=[looks[n]["color"] for n in ranked.index])
+            bars = axes.barh(
+                [style.text(n) for n in ranked.index],
+                ranked,
+                0.6,
+                color=[looks[n]["color"] for n in ranked.index],
+            )
             axes.bar_label(bars, fmt="%.3g", padding=3, fontsize=8.5)
             axes.set(title="overall", xticks=[])
             axes.margins(x=0.2)
@@ -67,19 +98,29 @@ def errors(result: CrossValidation | Comparison, measure: str = "MSE", by: str |
             continue
         scores = board.score(measure, group)
         for name, values in scores.items():
-            look: dict[str, Any] = {**looks[name], "label": style.text(name), "markersize": 4.5 if len(scores) < 40 else 0}
+            look: dict[str, Any] = {
+                **looks[name],
+                "label": style.text(name),
+                "markersize": 4.5 if len(scores) < 40 else 0,
+            }
             if group == "population":
                 axes.plot(values.to_numpy(), -np.arange(len(scores)), linestyle="", **look)
             else:
                 axes.plot(values, **look)
         if group == "population":
-            axes.set_yticks(-np.arange(len(scores)), [style.text(p) for p in scores.index], fontsize=8.5)
+            axes.set_yticks(
+                -np.arange(len(scores)), [style.text(p) for p in scores.index], fontsize=8.5
+            )
             axes.set(xlabel=measure, title="by population", ymargin=0.5 / len(scores))
         else:
             style.name_axes(axes, group, measure, f"by {group}")
             if group == "age" and not MEASURES[measure].ideal:
                 style.log_axis(axes)
-    figure.legend(*panels[-1].get_legend_handles_labels(), loc="outside lower center", ncols=min(len(names), 5))
+    figure.legend(
+        *panels[-1].get_legend_handles_labels(),
+        loc="outside lower center",
+        ncols=min(len(names), 5),
+    )
     return figure
 
 
@@ -92,12 +133,21 @@ def radar(table: pd.DataFrame) -> Figure:
     """For each method, how many populations each model wins on each measure."""
     _require_study(table)
     counts, methods = wins(table), table["method"].unique()
-    figure, panels = style.panels(len(methods), "Populations won by each model", height=3.6, subplot_kw={"polar": True})
+    figure, panels = style.panels(
+        len(methods), "Populations won by each model", height=3.6, subplot_kw={"polar": True}
+    )
     angles = np.linspace(0, 2 * np.pi, len(SEVEN) + 1)
     for axes, method in zip(panels, methods):
         for (name, row), marker in zip(counts.loc[method].iterrows(), style.MARKERS * 9):
-            axes.plot(angles, [*row, row.iloc[0]], marker=marker, markersize=4, label=style.text(name))
-        axes.set(title=method, theta_offset=np.pi / 2, theta_direction=-1, ylim=(0, table["population"].nunique()))
+            axes.plot(
+                angles, [*row, row.iloc[0]], marker=marker, markersize=4, label=style.text(name)
+            )
+        axes.set(
+            title=method,
+            theta_offset=np.pi / 2,
+            theta_direction=-1,
+            ylim=(0, table["population"].nunique()),
+        )
         axes.set_xticks(angles[:-1], SEVEN)
         axes.set_yticks(style.some(np.arange(table["population"].nunique() + 1), 4)[1:])
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
@@ -109,11 +159,23 @@ def populations(table: pd.DataFrame, measure: str = "MAE") -> Figure:
     _require_study(table)
     measure, names = one_of("measure", measure, SEVEN), table["model"].unique()
     order = table.groupby("population")[measure].median().sort_values(ascending=False).index
-    figure, panels = style.panels(len(names), f"{measure} by population; the line is the median", height=1.5 + 0.17 * len(order), sharex=True, sharey=True)
+    figure, panels = style.panels(
+        len(names),
+        f"{measure} by population; the line is the median",
+        height=1.5 + 0.17 * len(order),
+        sharex=True,
+        sharey=True,
+    )
     for axes, name in zip(panels, names):
         rows = table[table["model"] == name]
         for (method, part), marker in zip(rows.groupby("method", sort=False), style.MARKERS):
-            axes.plot(part[measure], order.get_indexer(part["population"]), marker, markersize=4, label=method)
+            axes.plot(
+                part[measure],
+                order.get_indexer(part["population"]),
+                marker,
+                markersize=4,
+                label=method,
+            )
         axes.axvline(rows[measure].median(), color="black", linewidth=0.9)
         axes.set(title=style.text(name), xlabel=measure, ylim=(-1, len(order)))
         axes.set_yticks(range(len(order)), [style.text(p) for p in order], fontsize=8)

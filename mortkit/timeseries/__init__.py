@@ -4,4 +4,13 @@ from mortkit.timeseries.estimate import arima
 from mortkit.timeseries.model import Arima, IndexForecast, mean_reverting, noisy_walk, random_walk
 from mortkit.timeseries.select import auto_arima, kpss
 
-__all__ = ["Arima", "IndexForecast", "arima", "auto_arima", "kpss", "mean_reverting", "noisy_walk", "random_walk"]
+__all__ = [
+    "Arima",
+    "IndexForecast",
+    "arima",
+    "auto_arima",
+    "kpss",
+    "mean_reverting",
+    "noisy_walk",
+    "random_walk",
+]

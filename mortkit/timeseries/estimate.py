@@ -51,7 +51,9 @@ class Estimator:
         rows = {True: np.array([y - y[0], trend]), False: np.array([y - y[0] * (d > 0), 0 * trend])}
         # Without gaps we can difference first, which makes the filter's state smaller.
         self.rows = {
-            constant: np.ascontiguousarray(np.diff(pair, 0 if self.gaps else d) / [[self.scale], [1]])
+            constant: np.ascontiguousarray(
+                np.diff(pair, 0 if self.gaps else d) / [[self.scale], [1]]
+            )
             for constant, pair in rows.items()
         }
         self.size = largest + d + 3

@@ -85,7 +85,9 @@ def _kalman(y: Array, p: int, q: int, d: int, coefs: Array, work: Array, sums: A
     for t in range(y.shape[1]):
         if not math.isnan(y[0, t]):
             for i in range(m + 2):
-                gain[i] = cov[i, 0] + (d * cov[i, r] if d else 0.0) - (cov[i, r + 1] if d == 2 else 0.0)
+                gain[i] = (
+                    cov[i, 0] + (d * cov[i, r] if d else 0.0) - (cov[i, r + 1] if d == 2 else 0.0)
+                )
             f = gain[0] + (d * gain[r] if d else 0.0) - (gain[r + 1] if d == 2 else 0.0)
             gain[m] -= y[0, t]
             gain[m + 1] -= y[1, t]
@@ -147,10 +149,18 @@ def objective(free: Array, y: Array, order: Array, space: tuple[Array, Array, Ar
 
 
 @compiled
-def minimise(x: Array, y: Array, order: Array, space: tuple[Array, Array, Array], store: Array) -> bool:
+def minimise(
+    x: Array, y: Array, order: Array, space: tuple[Array, Array, Array], store: Array
+) -> bool:
     """BFGS with backtracking, in place; ``store`` is zeros. It returns whether it converged."""
     n = len(x)
-    slope, change, step, trial, bent = store[n], store[n + 1], store[n + 2], store[n + 3], store[n + 4]
+    slope, change, step, trial, bent = (
+        store[n],
+        store[n + 1],
+        store[n + 2],
+        store[n + 3],
+        store[n + 4],
+    )
     # The first n rows of store are the inverse Hessian.
     value = objective(x, y, order, space)
     for _ in range(100):

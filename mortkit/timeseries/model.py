@@ -188,4 +188,6 @@ def mean_reverting(series: Any) -> Arima:
     phi = max(0.0, float(np.nansum(e[1:] * e[:-1]))) / squares if squares else 0.0
     squares *= 1 - phi**2
     loglik = log_likelihood(squares, -float(np.log1p(-(phi**2))), n)
-    return Arima(y, (1, 0, 0), True, float(np.nanmean(y)), squares / (n - 2), loglik, np.array([phi]))
+    return Arima(
+        y, (1, 0, 0), True, float(np.nanmean(y)), squares / (n - 2), loglik, np.array([phi])
+    )

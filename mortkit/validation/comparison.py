@@ -34,7 +34,9 @@ class Comparison(Shown):
     results: Mapping[str, CrossValidation]
 
     def __getitem__(self, name: str) -> CrossValidation:
-        return self.results[name if name in self.results else one_of("The model", name, self.results)]
+        return self.results[
+            name if name in self.results else one_of("The model", name, self.results)
+        ]
 
     @property
     def scheme(self) -> str:
@@ -71,7 +73,11 @@ class Comparison(Shown):
         incomplete model comes last, with no scores and its number of failed folds.
         """
         wanted = [measures] if isinstance(measures, str) else list(measures)
-        names = list(MEASURES) if wanted == ["all"] else [one_of("measure", m, MEASURES) for m in wanted]
+        names = (
+            list(MEASURES)
+            if wanted == ["all"]
+            else [one_of("measure", m, MEASURES) for m in wanted]
+        )
         first = "MSE" if "MSE" in names else names[0]
         table = pd.DataFrame({name: self.score(name) for name in names})
         if "naive" in self.complete and self._naive.score("MSE") > 0:
@@ -150,7 +156,12 @@ def prepare_all(models: Models, options: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(models, Mapping):
         specs = {str(name): model(value) for name, value in models.items()}
     else:
-        given = [model(m) for m in (models if isinstance(models, Iterable) and not isinstance(models, str) else [models])]
+        given = [
+            model(m)
+            for m in (
+                models if isinstance(models, Iterable) and not isinstance(models, str) else [models]
+            )
+        ]
         specs = {loop.label(spec): spec for spec in given}
         if len(specs) < len(given):
             names = listed(map(loop.label, given), 20)
@@ -158,12 +169,17 @@ def prepare_all(models: Models, options: Mapping[str, Any]) -> dict[str, Any]:
     if not specs:
         raise DataError("No model was named.")
     takes = {
-        name: {*NAMES, *(option.name for option in (fields(spec)[2:] if isinstance(spec, Spec) else ()))}
+        name: {
+            *NAMES,
+            *(option.name for option in (fields(spec)[2:] if isinstance(spec, Spec) else ())),
+        }
         for name, spec in specs.items()
     }
     if unknown := options.keys() - set().union(*takes.values()):
         raise DataError(f"None of the models {listed(specs)} has the option {listed(unknown)}.")
     return {
-        name: loop.prepare(spec, {key: value for key, value in options.items() if key in takes[name]})
+        name: loop.prepare(
+            spec, {key: value for key, value in options.items() if key in takes[name]}
+        )
         for name, spec in specs.items()
     }

@@ -138,7 +138,10 @@ class CrossValidation(Shown):
 
     def left_out(self) -> list[str]:
         """The test cells that were not scored, in words."""
-        counts = {"have weight zero and are left out": self.n_excluded, "have q = 0 and are left out of MAPE": self.n_zero}
+        counts = {
+            "have weight zero and are left out": self.n_excluded,
+            "have q = 0 and are left out of MAPE": self.n_zero,
+        }
         return [f"{count:,} test cells {what}." for what, count in counts.items() if count]
 
     def _lines(self) -> list[str]:
@@ -258,7 +261,9 @@ def warn(results: Iterable[CrossValidation]) -> None:
 def _run_fold(
     data: MortalityData, specs: list[Spec | _Outside], fold: Fold, cache: Cache | None
 ) -> list[Outcome | str]:
-    train, test = (data.take(t=np.searchsorted(data.years, part)) for part in (fold.train, fold.test))
+    train, test = (
+        data.take(t=np.searchsorted(data.years, part)) for part in (fold.train, fold.test)
+    )
     later = data.years[data.years > fold.train[-1]]
     reusable = cache is not None and np.array_equal(fold.test, later[: len(fold.test)])
     outcomes: list[Outcome | str] = []
@@ -266,7 +271,11 @@ def _run_fold(
         try:
             if cache is not None and reusable:
                 # Forecast to the end of the data once, and any nahead can use the same window.
-                key = data, fold.train.tobytes(), spec if isinstance(spec, Spec) else (id(spec.model), spec.options)
+                key = (
+                    data,
+                    fold.train.tobytes(),
+                    spec if isinstance(spec, Spec) else (id(spec.model), spec.options),
+                )
                 if key not in cache:
                     cache[key] = _fit_and_forecast(spec, train, later)
                 fit, forecast = cache[key][0], cache[key][1].head(len(fold.test))
@@ -278,7 +287,9 @@ def _run_fold(
     return outcomes
 
 
-def _fit_and_forecast(spec: Spec | _Outside, train: MortalityData, years: Array) -> tuple[Any, Forecast]:
+def _fit_and_forecast(
+    spec: Spec | _Outside, train: MortalityData, years: Array
+) -> tuple[Any, Forecast]:
     fit = fit_model(spec, train)
     return fit, forecast_years(spec, fit, train, years)
 
@@ -303,5 +314,7 @@ def forecast_years(spec: Spec | _Outside, fit: Any, train: MortalityData, years:
     if not isinstance(forecast, Forecast):
         raise DataError("forecast() must return a Forecast; see Forecast.from_rates.")
     if not np.array_equal(forecast.years, years) or forecast.q.shape[::2] != train.shape[::2]:
-        raise DataError(f"it forecast {forecast.rates.describe()}, and the fold tests {listed(years)}")
+        raise DataError(
+            f"it forecast {forecast.rates.describe()}, and the fold tests {listed(years)}"
+        )
     return forecast

@@ -69,7 +69,9 @@ def _criterion(o: Outcome, axes: Axes, bayesian: bool) -> Array:
 def _log_error(o: Outcome, axes: Axes) -> Array:
     past = o.forecast.history.cubes["q"]
     floor = np.where(past > 0, past, 1).min(axis=(1, 2), keepdims=True) / 2
-    forecast = np.where(o.forecast.q > 0, o.forecast.q, floor)  # a forecast of zero has no logarithm
+    forecast = np.where(
+        o.forecast.q > 0, o.forecast.q, floor
+    )  # a forecast of zero has no logarithm
     return o.mean(np.log(forecast / o.q) ** 2, axes, o.q > 0)
 
 

@@ -66,7 +66,9 @@ class Folds(Shown):
 
     def _table(self) -> pd.DataFrame:
         rows = [(_runs(fold.train), _runs(fold.test)) for fold in self.items[:30]]
-        return pd.DataFrame(rows, range(1, len(rows) + 1), ["train", "test"]).rename_axis(columns="fold")
+        return pd.DataFrame(rows, range(1, len(rows) + 1), ["train", "test"]).rename_axis(
+            columns="fold"
+        )
 
 
 def _years(years: Iterable[int]) -> Array:
@@ -97,7 +99,7 @@ def folds(
 
     Args:
         years: The years of the data, evenly spaced.
-        trainset1: The periods in the first training set; at least 3. By default half of them.
+        trainset1: The periods in the first training set; at least 3. By default a third of them.
         nahead: The periods in each test set. By default 5, or as many as are left.
         fixed_train_origin: True to let the training set grow, False to move it by ``nahead``,
             ``"add_remove1"`` to move it by one.
@@ -107,7 +109,7 @@ def folds(
     if nahead is not None:
         whole("nahead", nahead)
     if trainset1 is None:
-        trainset1 = max(MIN_TRAIN, min(n // 2, n - (nahead or 1)))
+        trainset1 = max(MIN_TRAIN, min(n // 3, n - (nahead or 1)))
     whole("trainset1", trainset1, MIN_TRAIN)
     nahead = nahead or max(1, min(5, n - trainset1))
     if trainset1 + nahead > n:
@@ -122,7 +124,9 @@ def folds(
     growing = bool(mode) and not sliding
     origins = range(trainset1, n - nahead + 1) if sliding else range(trainset1, n, nahead)
     items = tuple(
-        Fold(values[0 if growing else origin - trainset1 : origin], values[origin : origin + nahead])
+        Fold(
+            values[0 if growing else origin - trainset1 : origin], values[origin : origin + nahead]
+        )
         for origin in origins
     )
     if not growing:

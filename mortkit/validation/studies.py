@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import warnings
 import zlib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import pandas as pd
@@ -57,7 +58,9 @@ def study(
     """
     tables = _populations(data)
     specs = prepare_all(models, {"ktmethod": "arimapdq", **options})
-    chosen = [one_of("method", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)]
+    chosen = [
+        one_of("method", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)
+    ]
     if checkpoint and not all(isinstance(spec, Spec) for spec in specs.values()):
         raise DataError("A checkpoint cannot tell whether a model of your own has changed.")
     job = {
@@ -68,7 +71,13 @@ def study(
         "seed": whole("seed", seed, 0),
     }
     tasks = {
-        f"{name} | {method}": (name, method, table, specs, _folds(method, name, table, repeats, seed))
+        f"{name} | {method}": (
+            name,
+            method,
+            table,
+            specs,
+            _folds(method, name, table, repeats, seed),
+        )
         for name, table in tables.items()
         for method in chosen
     }
@@ -82,6 +91,22 @@ def study(
         message = f"{table['failed'].sum()} folds failed; see the columns failed and error."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return table.astype(dict.fromkeys(SEVEN, float))
+
+
+@contextmanager
+def cluster(scheduler: str | None) -> Iterator[None]:
+    """Send joblib's work to the dask scheduler at this address, if one is given."""
+    if scheduler is None:
+        yield
+        return
+    from joblib import parallel_config
+
+    try:
+        from distributed import Client
+    except ImportError as error:
+        raise DataError('A scheduler needs dask: pip install ".[dask]" in the checkout.') from error
+    with Client(scheduler), parallel_config(backend="dask"):
+        yield
 
 
 def _populations(data: MortalityData | Mapping[str, MortalityData]) -> dict[str, MortalityData]:
@@ -119,7 +144,14 @@ def _score(
                 error = str(problem)
         counts = len(folds), len(result.not_converged), len(result.failures)
         labels = {"population": name, "method": method, "model": label}
-        rows.append({**labels, **scores, **dict(zip(("folds", "not_converged", "failed"), counts)), "error": error})
+        rows.append(
+            {
+                **labels,
+                **scores,
+                **dict(zip(("folds", "not_converged", "failed"), counts)),
+                "error": error,
+            }
+        )
     return rows
 
 
@@ -131,5 +163,7 @@ def wins(table: pd.DataFrame) -> pd.DataFrame:
     for measure in SEVEN:
         badness = MEASURES[measure].badness(rows[measure]).dropna()
         best = badness.groupby([rows["population"], rows["method"]]).idxmin()
-        counts[measure] = rows.loc[best].groupby(["method", "model"]).size().reindex(index, fill_value=0)
+        counts[measure] = (
+            rows.loc[best].groupby(["method", "model"]).size().reindex(index, fill_value=0)
+        )
     return pd.DataFrame(counts)

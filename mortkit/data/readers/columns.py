@@ -52,7 +52,12 @@ def read_title(sheet: Sheet) -> Title:
                 raise sheet.error(None, f"this file {HEAD_COUNTS}")
             sex = re.search(r"\b(females|males|total)\b", plain(hmd[4]))
             cohort = hmd[3].lower() == "cohort"
-            return Title(", ".join(place), _HMD_HOLDS.get(plain(what)), names.SEXES[sex[1]] if sex else "", cohort)
+            return Title(
+                ", ".join(place),
+                _HMD_HOLDS.get(plain(what)),
+                names.SEXES[sex[1]] if sex else "",
+                cohort,
+            )
     sexes = [names.SEXES[plain(line)] for line in lines if plain(line) in names.SEXES]
     return Title(sex=sexes[0] if len(sexes) == 1 else "")
 
@@ -73,7 +78,9 @@ def sort_columns(
     for role, places in roles.items():
         if len(places) > 1 and role != "population":
             both = " and ".join(header[place] for place in places)
-            raise sheet.error(None, f"the columns {both} both look like {role}; choose with columns=")
+            raise sheet.error(
+                None, f"the columns {both} both look like {role}; choose with columns="
+            )
     taken = {place for places in roles.values() for place in places}
     free = {i: name for i, name in enumerate(header) if i not in taken and name}
     bare = {role: roles.pop(role)[0] for role in names.QUANTITIES if role in roles}
@@ -133,7 +140,9 @@ def _spread(sheet: Sheet, free: Mapping[int, str], roles: dict[str, list[int]]) 
     try:
         if years and not dated:
             if "age" not in roles:  # the corner cell may be empty, or say anything
-                roles["age"] = [i for i in range(years[0]) if i not in roles.get("population", [])][-1:]
+                roles["age"] = [i for i in range(years[0]) if i not in roles.get("population", [])][
+                    -1:
+                ]
             numbered = {i: name for i, name in free.items() if i in years or name[0].isdigit()}
             columns = [Column(i, None, year=parse_year(name)) for i, name in numbered.items()]
             return columns if roles["age"] else []

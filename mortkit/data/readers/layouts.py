@@ -129,9 +129,13 @@ def _data_rows(sheet: Sheet, label: int, values: list[int]) -> pd.DataFrame:
     body = sheet.body
     codes, distinct = pd.factorize(body[label], use_na_sentinel=False)
     texts = ["" if pd.isna(cell) else plain(cell) for cell in distinct]
-    skip = np.array([text in _NOT_AGES or text == plain(sheet.header[label]) != "" for text in texts], bool)[codes]
+    skip = np.array(
+        [text in _NOT_AGES or text == plain(sheet.header[label]) != "" for text in texts], bool
+    )[codes]
     # Only a row without a good label can be a note; it is one if it has no number either.
-    doubtful = np.array([not re.fullmatch(r"\D{0,12}\d[\d\s.,+-]*\D{0,15}|y open", text) for text in texts], bool)[codes]
+    doubtful = np.array(
+        [not re.fullmatch(r"\D{0,12}\d[\d\s.,+-]*\D{0,15}|y open", text) for text in texts], bool
+    )[codes]
     cells = body.loc[doubtful, values].astype(str)
     numeric = cells.apply(lambda column: column.str.fullmatch(r"\s*[-+]?[\d.,\s]*\d[\d.,eE\s+-]*"))
     skip[np.flatnonzero(doubtful)[~numeric.to_numpy(bool, na_value=False).any(axis=1)]] = True
@@ -171,6 +175,7 @@ def _populations(
     def name(label: Any) -> str:
         text = str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
         text = " ".join(unicodedata.normalize("NFC", text).strip("\ufeff\u200b").split())
+        text = re.sub(r"^'(?=[=+@-])", "", text)  # the mark that keeps a name from being a formula
         return names.SEXES[text.lower()] if eurostat and text in ("F", "M", "T") else text
 
     labels = [_each(sheet, body[place], name) for place in (places[::-1] if eurostat else places)]

@@ -88,7 +88,9 @@ def is_header(cells: Sequence[str], columns: Mapping[str, str]) -> bool:
 def _steady(cells: Sequence[str]) -> bool:
     """Tells a run of years from a row of counts that happen to have four digits."""
     years = [parse_year(cell) for cell in cells if is_year(cell)]
-    return len(years) >= len(cells) - 5 and all(0 < abs(b - a) <= 10 for a, b in zip(years, years[1:]))
+    return len(years) >= len(cells) - 5 and all(
+        0 < abs(b - a) <= 10 for a, b in zip(years, years[1:])
+    )
 
 
 def check_columns(columns: Mapping[str, Any] | None) -> dict[str, str]:

@@ -39,7 +39,9 @@ def parse(sheet: Sheet, cells: pd.DataFrame, decimal: str | None, flags: bool) -
         doubtful = next((text for text in texts if "." in text or "," in text), None)
         # A comma or a space between cells goes with a decimal point; other files may be either.
         if doubtful and doubtful not in MISSING and sheet.delimiter not in (",", " "):
-            raise refuse(doubtful, 'may have a decimal or a thousands mark; give decimal="." or ","')
+            raise refuse(
+                doubtful, 'may have a decimal or a thousands mark; give decimal="." or ","'
+            )
     mark = mark or "."
     values = np.full(len(distinct) + 1, np.nan)  # the last stands for a cell that is already NaN
     for i, cell in enumerate(distinct):

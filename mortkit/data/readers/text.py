@@ -84,20 +84,29 @@ def _cells(line: str, delimiter: str) -> list[str]:
     if len(line) > 100_000:
         return []
     line = " ".join(line.split()) if delimiter == " " else line
-    return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])]
+    return [
+        cell.strip()
+        for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    ]
 
 
 def _is_table(below: list[str], delimiter: str) -> bool:
     """A title such as "Deaths by age and year" looks like a header, but has no numbers under it."""
     if delimiter != " ":
         return True
-    return bool(below) and sum(cell[:1].isdigit() for cell in below[0].split()) >= 2 and ";" not in below[0]
+    return (
+        bool(below)
+        and sum(cell[:1].isdigit() for cell in below[0].split()) >= 2
+        and ";" not in below[0]
+    )
 
 
 def _body(text: str, first_row: int, sheet: Sheet) -> pd.DataFrame:
     width = len(sheet.header)
     if width > MAX_COLUMNS:
-        raise sheet.error(first_row - 1, f"{width:,} columns are more than the limit of {MAX_COLUMNS:,}")
+        raise sheet.error(
+            first_row - 1, f"{width:,} columns are more than the limit of {MAX_COLUMNS:,}"
+        )
     spaces = sheet.delimiter == " "
     separator = " " if spaces else sheet.delimiter
     # A full first row fixes the number of columns, however ragged the rest is.

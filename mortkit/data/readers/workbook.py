@@ -33,7 +33,10 @@ def workbook_sheets(
         raise DataError(f"{path} cannot be read as an xlsx workbook: {error}.") from error
     sheets = []
     for tab, rows in tabs.items():
-        text = [["" if cell is None else str(cell).strip() for cell in row] for row in rows[:HEADER_ROWS]]
+        text = [
+            ["" if cell is None else str(cell).strip() for cell in row]
+            for row in rows[:HEADER_ROWS]
+        ]
         top = next((i for i, row in enumerate(text) if names.is_header(row, columns)), None)
         if top is None:
             continue

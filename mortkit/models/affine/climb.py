@@ -31,9 +31,13 @@ class Surface:
     def _basis(self, delta: Array) -> Array:
         """The lower-triangular L in loadings = Q L, with young ages weighted most."""
         terms, m = self.panel.terms, self.structure.size
-        _, b = loadings(self.structure, {"delta": delta, "sigma": np.zeros((len(delta), m, m))}, terms)
+        _, b = loadings(
+            self.structure, {"delta": delta, "sigma": np.zeros((len(delta), m, m))}, terms
+        )
         weighted = b * (np.exp(-2 * terms / terms[-1]) / np.sqrt(len(terms) / 4))[:, None]
-        padded = np.concatenate([weighted, np.broadcast_to(1e-7 * np.eye(m), (len(b), m, m))], axis=1)
+        padded = np.concatenate(
+            [weighted, np.broadcast_to(1e-7 * np.eye(m), (len(b), m, m))], axis=1
+        )
         lower = np.linalg.qr(np.nan_to_num(padded[:, :, ::-1]), mode="r")[:, ::-1, ::-1]
         return lower * np.sign(lower.diagonal(axis1=1, axis2=2))[:, :, None]
 
@@ -44,7 +48,9 @@ class Surface:
         if s.gaussian:
             basis = self._basis(params["delta"])
             x0 = (basis @ x0[:, :, None])[:, :, 0]
-            sigma = 10 * (basis @ sigma if s.dependent else np.linalg.norm(basis, axis=1)[:, None] * sigma)
+            sigma = 10 * (
+                basis @ sigma if s.dependent else np.linalg.norm(basis, axis=1)[:, None] * sigma
+            )
         else:
             x0, sigma = np.log(x0.clip(min=1e-12)), params["sigma"]
             extra = [np.log((params["kappa"] * params["theta_p"] / self.unit).clip(min=1e-30))]
@@ -62,15 +68,31 @@ class Surface:
         sigma = np.zeros((len(points), s.size, s.size))
         sigma[:, rows, columns] = spread if s.dependent else np.exp(spread)
         r2 = np.exp(noise[:, 1]).clip(max=600 / self.panel.terms[-1])
-        params = {"delta": delta / 20, "r1": np.exp(noise[:, 0] - self.pivot * r2), "r2": r2, "rc": np.exp(noise[:, 2])}
+        params = {
+            "delta": delta / 20,
+            "r1": np.exp(noise[:, 0] - self.pivot * r2),
+            "r2": r2,
+            "rc": np.exp(noise[:, 2]),
+        }
         if not s.gaussian:
             theta = self.unit * np.exp(extra - kappa)
-            return {**params, "x0": self.unit * np.exp(x0), "kappa": np.exp(kappa), "sigma": sigma, "theta_p": theta}
+            return {
+                **params,
+                "x0": self.unit * np.exp(x0),
+                "kappa": np.exp(kappa),
+                "sigma": sigma,
+                "theta_p": theta,
+            }
         basis = self._basis(params["delta"])
         inverse = np.tril(np.linalg.inv(basis))
         sigma = inverse @ sigma if s.dependent else sigma / np.linalg.norm(basis, axis=1)[:, None]
         x0 = (inverse @ x0[:, :, None])[:, :, 0]
-        return {**params, "x0": self.unit * x0, "kappa": kappa / 10, "sigma": self.unit * sigma / 10}
+        return {
+            **params,
+            "x0": self.unit * x0,
+            "kappa": kappa / 10,
+            "sigma": self.unit * sigma / 10,
+        }
 
     def errors(self, points: Array) -> tuple[Array, Array]:
         """The filter's innovations and their variances at each point."""
@@ -123,7 +145,9 @@ class Climber:
 
     def save(self) -> dict[str, Any]:
         """Everything needed to go on, in plain types."""
-        return {key: np.array(value).tolist() for key, value in vars(self).items() if key != "surface"}
+        return {
+            key: np.array(value).tolist() for key, value in vars(self).items() if key != "surface"
+        }
 
     @classmethod
     def load(cls, surface: Surface, saved: dict[str, Any]) -> Climber:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -66,7 +65,9 @@ class AffineFit(BaseFit, Likelihood):
         return (self.data.years - self.data.years[0]) // self.data.step
 
     def _by_population(self, parts: list[xr.Dataset]) -> xr.Dataset:
-        whole_set = xr.concat(parts, pd.Index(self.data.populations, name="population", dtype=object))
+        whole_set = xr.concat(
+            parts, pd.Index(self.data.populations, name="population", dtype=object)
+        )
         return whole_set.squeeze("population") if len(parts) == 1 else whole_set
 
     def _cube(self, parts: list[Array], name: str) -> xr.DataArray:
@@ -79,7 +80,10 @@ class AffineFit(BaseFit, Likelihood):
         parts = []
         for s in self.solutions:
             variables = {
-                name: (("element",) if name == "delta" else ("factor", "shock")[: v.ndim], frozen(v))
+                name: (
+                    ("element",) if name == "delta" else ("factor", "shock")[: v.ndim],
+                    frozen(v),
+                )
                 for name, v in unstacked(s.structure, s.params).items()
             }
             parts.append(xr.Dataset(variables, {"factor": s.structure.factors}))
@@ -89,17 +93,24 @@ class AffineFit(BaseFit, Likelihood):
     def loadings(self) -> xr.Dataset:
         """``intercept`` (-A/s) and ``loadings`` (-B/s) by term."""
         return self._by_population(
-            [label_loadings(s.structure, s.system.a, s.system.b, s.panel.terms) for s in self.solutions]
+            [
+                label_loadings(s.structure, s.system.a, s.system.b, s.panel.terms)
+                for s in self.solutions
+            ]
         )
 
     def states(self, smoothed: bool = False) -> xr.Dataset:
         """The factors' ``mean``, ``sd`` and ``cov`` by year: given the past, or all the years."""
         parts = []
         for s in self.solutions:
-            mean, cov = (v[self._rows] for v in (s.system.smooth(s.filtered) if smoothed else s.filtered[2:]))
+            mean, cov = (
+                v[self._rows] for v in (s.system.smooth(s.filtered) if smoothed else s.filtered[2:])
+            )
             dims, sd = ("year", "factor"), np.sqrt(cov.diagonal(axis1=1, axis2=2).clip(min=0))
             variables = {"mean": (dims, mean), "sd": (dims, sd), "cov": ((*dims, "other"), cov)}
-            parts.append(xr.Dataset(variables, {"year": self.data.years, "factor": s.structure.factors}))
+            parts.append(
+                xr.Dataset(variables, {"year": self.data.years, "factor": s.structure.factors})
+            )
         return self._by_population(parts)
 
     @property
@@ -128,7 +139,8 @@ class AffineFit(BaseFit, Likelihood):
     def residuals(self) -> xr.DataArray:
         """The errors of the average force, over their standard deviations. Zero where missing."""
         variances = [
-            s.system.noise + np.einsum("xi,tij,xj->tx", s.system.b[0], s.filtered.covariances, s.system.b[0])
+            s.system.noise
+            + np.einsum("xi,tij,xj->tx", s.system.b[0], s.filtered.covariances, s.system.b[0])
             for s in self.solutions
         ]
         errors = (self.average - self.fitted_average) / self._cube(variances, "") ** 0.5
@@ -200,7 +212,11 @@ class AffineFit(BaseFit, Likelihood):
 
     def _predict(self, years: Array, options: ForecastOptions) -> Forecast:
         ahead = self._steps_ahead(years)
-        q = _to_q(self.data, self.solutions, [_future(s, ahead.max())[0][ahead - 1] for s in self.solutions])
+        q = _to_q(
+            self.data,
+            self.solutions,
+            [_future(s, ahead.max())[0][ahead - 1] for s in self.solutions],
+        )
         return Forecast(self.data, years, q, self.model.name, _Paths(self, ahead), self.q)
 
     def _lines(self) -> list[str]:

@@ -12,7 +12,14 @@ FLOOR = 1e-10  # of a CIR factor
 
 @compiled
 def gaussian_loadings(
-    delta: Array, rho: Array, sigma: Array, nodes: Array, weights: Array, work: Array, a: Array, b: Array
+    delta: Array,
+    rho: Array,
+    sigma: Array,
+    nodes: Array,
+    weights: Array,
+    work: Array,
+    a: Array,
+    b: Array,
 ) -> None:
     """A(s) and B(s) for s = 0, 1, 2, ... in ``a`` and ``b``, which start as zeros.
 

@@ -52,7 +52,12 @@ class Solution:
 
 
 def search(
-    structure: Structure, panel: Panel, n_starts: int | None, start: Params | None, saved: Checkpoint, tag: str
+    structure: Structure,
+    panel: Panel,
+    n_starts: int | None,
+    start: Params | None,
+    saved: Checkpoint,
+    tag: str,
 ) -> Solution:
     """Climb from many starts, dropping the lowest after each round.
 
@@ -65,7 +70,9 @@ def search(
         if key in saved.done:
             climbers = [Climber.load(surface, state) for state in saved.done[key]]
             continue
-        climbers = climbers or [Climber(surface, x) for x in _points(surface, n_starts, start, saved, tag)]
+        climbers = climbers or [
+            Climber(surface, x) for x in _points(surface, n_starts, start, saved, tag)
+        ]
         for climber in climbers:
             climber.climb(steps)
         climbers.sort(key=lambda climber: (climber.misfit > 0, -climber.height))
@@ -83,7 +90,9 @@ def search(
     return Solution(structure, panel, params, [climber.history for climber in climbers], best.done)
 
 
-def _points(surface: Surface, n_starts: int | None, start: Params | None, saved: Checkpoint, tag: str) -> list[Array]:
+def _points(
+    surface: Surface, n_starts: int | None, start: Params | None, saved: Checkpoint, tag: str
+) -> list[Array]:
     from mortkit.models.affine import starts  # it needs scipy's slower imports
 
     structure = surface.structure

@@ -76,7 +76,9 @@ class Affine(Spec):
             return f"mu = {force}, dX = delta (theta - X) dt + sigma sqrt(X) dW"
         return f"mu = {force}, dX = -Delta X dt + Sigma dW"
 
-    def loadings(self, params: Mapping[str, Any], terms: Any = range(1, 51), base_age: int = 50) -> xr.Dataset:
+    def loadings(
+        self, params: Mapping[str, Any], terms: Any = range(1, 51), base_age: int = 50
+    ) -> xr.Dataset:
         """``intercept`` (-A/s) and ``loadings`` (-B/s) at whole terms s, for given parameters."""
         structure, s = self._structure(base_age), np.array([whole("A term", s) for s in terms])
         return label_loadings(structure, *loadings(structure, stacked(structure, params), s), s)
@@ -93,7 +95,9 @@ class Affine(Spec):
             several = isinstance(params, xr.Dataset) and "population" in params.dims
             own = params.sel(population=name) if several else params  # type: ignore[attr-defined]
             panel = _panel(data, i)
-            filtered = System(structure, stacked(structure, own), panel.terms, panel.step).filter(panel.y)
+            filtered = System(structure, stacked(structure, own), panel.terms, panel.step).filter(
+                panel.y
+            )
             total += float(log_likelihood(*filtered[:2], panel.n_obs)[0])
         return total
 
@@ -101,7 +105,11 @@ class Affine(Spec):
         require_years(data, self.name, 3)
         structure = self._structure(data.ages[0])
         start = None if self.start is None else stacked(structure, dict(self.start))
-        job = {"data": data.fingerprint, "model": repr(structure), "starts": [self.start, self.n_starts]}
+        job = {
+            "data": data.fingerprint,
+            "model": repr(structure),
+            "starts": [self.start, self.n_starts],
+        }
         saved, solutions = Checkpoint(self.checkpoint, "affine-fit", job), []
         for i, population in enumerate(data.populations):
             panel = Panel.of(data, i)

@@ -19,7 +19,13 @@ def from_data(surface: Surface, count: int) -> Array:
     terms = panel.terms[: len(profile)]
     rates = np.diff(profile * terms, prepend=0) / np.diff(terms, prepend=0)
     half = len(terms) // 2
-    slope = float(np.clip(np.polyfit(terms[half - 1 :], np.log(rates[half - 1 :].clip(min=1e-6)), 1)[0], 0.03, 0.15))
+    slope = float(
+        np.clip(
+            np.polyfit(terms[half - 1 :], np.log(rates[half - 1 :].clip(min=1e-6)), 1)[0],
+            0.03,
+            0.15,
+        )
+    )
     on_diagonal = structure.basis.trace(axis1=1, axis2=2) > 0
     points = []
     for i, u in enumerate(qmc.Halton(len(on_diagonal) + 1, seed=0).random(count)):
@@ -38,7 +44,11 @@ def _regress(surface: Surface, delta: Array, r2: float) -> Array:
     params = {"delta": delta[None], "sigma": np.zeros((1, m, m))}
     if not structure.gaussian:  # a fast-growing factor needs a sigma that lets it level off
         sigma = 0.003 + 0.06 * (-delta - 0.05).clip(min=0)
-        params |= {"sigma": np.diag(sigma)[None], "kappa": np.zeros((1, m)), "theta_p": np.zeros((1, m))}
+        params |= {
+            "sigma": np.diag(sigma)[None],
+            "kappa": np.zeros((1, m)),
+            "theta_p": np.zeros((1, m)),
+        }
     b = loadings(structure, params, panel.terms)[1][0]
     seen = np.isfinite(panel.y).sum(axis=1)
     ages = int(np.sort(seen)[-max(3, len(seen) // 3)])  # as far as a third of the years reach
@@ -49,10 +59,20 @@ def _regress(surface: Surface, delta: Array, r2: float) -> Array:
         states = np.linalg.lstsq(b * weights[:, None], (y * weights).T)[0].T
     else:
         sizes = b.mean(axis=0)
-        states = np.array([nnls(b / sizes * weights[:, None], row * weights, maxiter=1000)[0] for row in y]) / sizes
+        states = (
+            np.array(
+                [nnls(b / sizes * weights[:, None], row * weights, maxiter=1000)[0] for row in y]
+            )
+            / sizes
+        )
     squares = ((y - states @ b.T) ** 2).mean(axis=0) + 1e-16
     level = np.log(squares[-1] * terms[-1] * -np.expm1(-r2)) - r2 * terms[-1]
-    params |= {"x0": states[:1], "r1": np.exp([level]), "r2": np.array([r2]), "rc": np.array([squares[: ages * 4 // 5 + 1].mean()])}
+    params |= {
+        "x0": states[:1],
+        "r1": np.exp([level]),
+        "r2": np.array([r2]),
+        "rc": np.array([squares[: ages * 4 // 5 + 1].mean()]),
+    }
     if not structure.gaussian:
         mean = states.mean(axis=0, keepdims=True) + 1e-3 * surface.unit / b.mean(axis=0)
         params |= {"x0": states[:1] + mean / 100, "kappa": np.full((1, m), 0.1), "theta_p": mean}
@@ -60,11 +80,18 @@ def _regress(surface: Surface, delta: Array, r2: float) -> Array:
     else:
         changes = np.diff(states, axis=0) / np.sqrt(panel.step)
         cov = changes.T @ changes / len(changes)
-        cov = np.diag(cov.diagonal() * 1e-9 + 1e-30) + (cov if structure.dependent else np.diag(cov.diagonal()))
+        cov = np.diag(cov.diagonal() * 1e-9 + 1e-30) + (
+            cov if structure.dependent else np.diag(cov.diagonal())
+        )
         params["kappa"] = np.full((1, m), 0.01)
         # Sigma also bends the curve through A(s), so the regression's may be far too large.
-        options = [params | {"sigma": np.linalg.cholesky(cov)[None] * size} for size in (1, 0.2, 0.03, 0.003)]
-    points = surface.pack({key: np.concatenate([option[key] for option in options]) for key in options[0]})
+        options = [
+            params | {"sigma": np.linalg.cholesky(cov)[None] * size}
+            for size in (1, 0.2, 0.03, 0.003)
+        ]
+    points = surface.pack(
+        {key: np.concatenate([option[key] for option in options]) for key in options[0]}
+    )
     return points[surface.heights(points).argmax()]
 
 
@@ -83,10 +110,15 @@ def embed(small: Structure, params: Params, surface: Surface, places: list[int])
         # Read each free delta from a cell that the smaller model fills, if there is one.
         known = np.full((m, m), 1e-9)
         known[block] = 1
-        free = (big.basis * known * delta).sum(axis=(1, 2)) / (big.basis**2 * known).sum(axis=(1, 2))
+        free = (big.basis * known * delta).sum(axis=(1, 2)) / (big.basis**2 * known).sum(
+            axis=(1, 2)
+        )
         grown = {**params, "delta": free[None], "sigma": np.zeros((1, m, m))}
         if lacking.any():  # choose the factors so that the curves stay as they were
-            ours, theirs = (loadings(*model, surface.panel.terms)[1][0] for model in ((big, grown), (small, params)))
+            ours, theirs = (
+                loadings(*model, surface.panel.terms)[1][0]
+                for model in ((big, grown), (small, params))
+            )
             into = np.linalg.lstsq(ours, theirs)[0]
         shocks = np.hstack([into @ params["sigma"][0], 1e-12 * np.eye(m)])
         grown |= {"x0": params["x0"] @ into.T, "sigma": np.linalg.qr(shocks.T, mode="r").T[None]}

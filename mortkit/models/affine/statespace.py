@@ -37,7 +37,9 @@ class Panel:
         closed = np.isfinite(data.widths)
         widths, rows = data.widths[closed], (data.years - data.years[0]) // data.step
         y = np.full((rows[-1] + 1, len(widths)), np.nan)
-        y[rows] = (data.cubes["m"][closed, :, population].T * widths).cumsum(axis=1) / widths.cumsum()
+        y[rows] = (data.cubes["m"][closed, :, population].T * widths).cumsum(
+            axis=1
+        ) / widths.cumsum()
         return cls(y, widths.cumsum().astype(int), data.step)
 
     @cached_property
@@ -49,7 +51,11 @@ class Panel:
 def stacked(structure: Structure, given: Mapping[str, Any]) -> Params:
     """Check one set of parameters as users write it, and give it the first axis."""
     m = structure.size
-    shapes: dict[str, tuple[int, ...]] = {"x0": (m,), "delta": (len(structure.basis),), "kappa": (m,)}
+    shapes: dict[str, tuple[int, ...]] = {
+        "x0": (m,),
+        "delta": (len(structure.basis),),
+        "kappa": (m,),
+    }
     shapes |= {"sigma": (m, m) if structure.dependent else (m,), "r1": (), "r2": (), "rc": ()}
     if not structure.gaussian:
         shapes["theta_p"] = (m,)
@@ -140,18 +146,34 @@ class System:
 
         m, floor = self.structure.size, -np.inf if self.structure.gaussian else kernels.FLOOR
         errors, moments = np.empty((len(self.a), 2, *y.shape)), np.zeros((len(y) + 2, m + 1, m))
-        kernels.kalman(y, self.a, self.b, self.noise, self.state, self.shock, floor, rebuild, (0,) * m, errors, moments)
+        kernels.kalman(
+            y,
+            self.a,
+            self.b,
+            self.noise,
+            self.state,
+            self.shock,
+            floor,
+            rebuild,
+            (0,) * m,
+            errors,
+            moments,
+        )
         return Filtered(errors[:, 0], errors[:, 1], moments[:-2, m], moments[:-2, :m])
 
     def advance(self, mean: Array, cov: Array) -> tuple[Array, Array]:
         """The moments of the next period's factors, under the first parameter set."""
         _, decay, intercept, spread, _ = self.state[0]
-        return decay * mean + intercept, np.outer(decay, decay) * cov + self.shock[0] + np.diag(spread * mean)
+        return decay * mean + intercept, np.outer(decay, decay) * cov + self.shock[0] + np.diag(
+            spread * mean
+        )
 
     def backward_step(self, mean: Array, cov: Array) -> tuple[Array, Array, Array]:
         """The next period's moments, and the gain that carries news of it back to this one."""
         ahead, spread = self.advance(mean, cov)
-        scale = np.sqrt(spread.diagonal()) + 1e-150  # the factors' sizes differ by many powers of ten
+        scale = (
+            np.sqrt(spread.diagonal()) + 1e-150
+        )  # the factors' sizes differ by many powers of ten
         inverse = np.linalg.pinv(spread / np.outer(scale, scale), 1e-13) / np.outer(scale, scale)
         return ahead, spread, cov * self.state[0, 1] @ inverse
 

@@ -51,7 +51,10 @@ class Uncertainty(Shown):
 
         A few refits that end at another maximum inflate a standard error, but not the quartiles.
         """
-        quartiles = {"lower quartile": self.draws.quantile(0.25), "upper quartile": self.draws.quantile(0.75)}
+        quartiles = {
+            "lower quartile": self.draws.quantile(0.25),
+            "upper quartile": self.draws.quantile(0.75),
+        }
         return pd.DataFrame({"estimate": self.estimate, "se": self.se, **quartiles})
 
     def _lines(self) -> list[str]:
@@ -66,10 +69,16 @@ def flat(structure: Structure, params: Params) -> pd.DataFrame:
     """A column for each free parameter, and a row for each set."""
     columns = {}
     for name in ("x0", "delta", "kappa", "theta_p"):
-        columns |= {f"{name}[{i + 1}]": v for i, v in enumerate(params[name].T if name in params else [])}
-    sigma = params["sigma"] * np.where(params["sigma"].diagonal(axis1=1, axis2=2) < 0, -1, 1)[:, None]
+        columns |= {
+            f"{name}[{i + 1}]": v for i, v in enumerate(params[name].T if name in params else [])
+        }
+    sigma = (
+        params["sigma"] * np.where(params["sigma"].diagonal(axis1=1, axis2=2) < 0, -1, 1)[:, None]
+    )
     for i, j in zip(*structure.sigma_cells):
-        columns[f"sigma[{i + 1},{j + 1}]" if structure.dependent else f"sigma[{i + 1}]"] = sigma[:, i, j]
+        columns[f"sigma[{i + 1},{j + 1}]" if structure.dependent else f"sigma[{i + 1}]"] = sigma[
+            :, i, j
+        ]
     return pd.DataFrame(columns | {name: params[name] for name in ("r1", "r2", "rc")})
 
 
@@ -86,7 +95,9 @@ def uncertainty(
     """See `AffineFit.uncertainty`."""
     method = one_of("method", method, ["bootstrap", "imputation"])
     if len(solutions) > 1:
-        raise DataError(f"uncertainty takes a fit to one population, and this has {len(solutions)}.")
+        raise DataError(
+            f"uncertainty takes a fit to one population, and this has {len(solutions)}."
+        )
     solution, structure = solutions[0], solutions[0].structure
     if method == "imputation" and not structure.gaussian:
         raise DataError('Imputation needs Gaussian factors. For CIR, use method="bootstrap".')
@@ -101,16 +112,25 @@ def uncertainty(
     }
     saved = Checkpoint(checkpoint, "affine-uncertainty", job)
     keys = [str(i) for i in range(whole("n", n, 2))]
-    tasks = {key: (solution, method, t_excl, [seed, int(key)]) for key in keys if key not in saved.done}
+    tasks = {
+        key: (solution, method, t_excl, [seed, int(key)]) for key in keys if key not in saved.done
+    }
     for key, result in run(_refit, tasks, n_jobs, progress, method):
         saved.add(key, result)
     results = [saved.done[key] for key in keys]
     points = np.array([result["point"] for result in results])
-    draws, estimate = flat(structure, surface.unpack(points)), flat(structure, solution.params).iloc[0]
+    draws, estimate = (
+        flat(structure, surface.unpack(points)),
+        flat(structure, solution.params).iloc[0],
+    )
     cov = draws.cov()
     if method == "imputation":  # Rubin's rules, and then the delta method
-        total = np.mean([result["cov"] for result in results], axis=0) + (1 + 1 / n) * np.cov(points.T)
-        above, below = (flat(structure, surface.unpack(point + h * np.eye(len(point)))) for h in (_STEP, -_STEP))
+        total = np.mean([result["cov"] for result in results], axis=0) + (1 + 1 / n) * np.cov(
+            points.T
+        )
+        above, below = (
+            flat(structure, surface.unpack(point + h * np.eye(len(point)))) for h in (_STEP, -_STEP)
+        )
         slope = (above - below) / (2 * _STEP)
         cov = slope.T @ (total @ slope)
     stuck = sum(not result["converged"] for result in results)
@@ -167,7 +187,10 @@ class _Completed(Surface):
             self.states[t] = IndexForecast(mean, cov).simulate(1, rng)[0]
 
     def errors(self, points: Array) -> tuple[Array, Array]:
-        system, x = System(self.structure, self.unpack(points), self.panel.terms, self.panel.step), self.states
+        system, x = (
+            System(self.structure, self.unpack(points), self.panel.terms, self.panel.step),
+            self.states,
+        )
         seen = np.isfinite(self.panel.y)
         v = np.where(seen, self.panel.y - system.a[:, None] - x @ system.b.mT, 0)
         x0, decay, start = (system.state[:, None, row] for row in (0, 1, 4))
@@ -179,4 +202,6 @@ class _Completed(Surface):
             shocks[..., i + 1 :] -= share * shocks[..., i, None]
             cov[..., i + 1 :, :] -= share[..., None] * cov[..., i, None, :]
         f = np.where(seen, system.noise[:, None], 1)
-        return np.concatenate([v, shocks], axis=2), np.concatenate([f, cov.diagonal(axis1=2, axis2=3)], axis=2)
+        return np.concatenate([v, shocks], axis=2), np.concatenate(
+            [f, cov.diagonal(axis1=2, axis2=3)], axis=2
+        )

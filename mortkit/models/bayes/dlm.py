@@ -47,9 +47,17 @@ class DynamicLinear(Graduator):
         allowed = {"G": [(p, p)], "m0": [(), (p,)], "C0": [(), (p, p)]}
         for name, shapes in allowed.items():
             if (shape := np.shape(getattr(self, name))) not in shapes:
-                raise DataError(f"F has {p} elements, so {name} needs shape {shapes[-1]}, not {shape}.")
-        if np.linalg.eigvalsh(self._prior()[:-1]).min() <= 0 or np.shape(prior) != (2,) or min(prior) <= 0:
-            raise DataError("C0 must be positive definite, and variance_prior two positive numbers.")
+                raise DataError(
+                    f"F has {p} elements, so {name} needs shape {shapes[-1]}, not {shape}."
+                )
+        if (
+            np.linalg.eigvalsh(self._prior()[:-1]).min() <= 0
+            or np.shape(prior) != (2,)
+            or min(prior) <= 0
+        ):
+            raise DataError(
+                "C0 must be positive definite, and variance_prior two positive numbers."
+            )
 
     @property
     def equation(self) -> str:
@@ -57,29 +65,54 @@ class DynamicLinear(Graduator):
 
     def _prior(self) -> Array:
         identity = np.eye(np.size(self.F))
-        return np.vstack([self.C0 if np.ndim(self.C0) else self.C0 * identity, np.zeros(len(identity)) + (self.m0 or 0)])
+        return np.vstack(
+            [
+                self.C0 if np.ndim(self.C0) else self.C0 * identity,
+                np.zeros(len(identity)) + (self.m0 or 0),
+            ]
+        )
 
     def graduate(self, experience: Experience, rng: np.random.Generator) -> tuple[xr.Dataset, Law]:
         from mortkit.models.bayes import kernels
 
         f, g = np.array(self.F, dtype=float).ravel(), np.array(self.G, dtype=float)
-        ages, p, n = np.arange(experience.ages[0], experience.ages[-1] + 1), len(f), _WARMUP + self.draws
+        ages, p, n = (
+            np.arange(experience.ages[0], experience.ages[-1] + 1),
+            len(f),
+            _WARMUP + self.draws,
+        )
         y = np.full(len(ages), np.nan)
         y[experience.ages - ages[0]] = experience.log_m
         if (seen := np.isfinite(y).sum()) <= p + 1:
             raise DataError(f"DLM needs deaths at more than {p + 1} ages, and there are {seen}.")
         if np.size(self.delta) not in (1, len(ages)):
-            raise DataError(f"delta has {np.size(self.delta)} values for the {len(ages)} ages {span(ages)}.")
+            raise DataError(
+                f"delta has {np.size(self.delta)} values for the {len(ages)} ages {span(ages)}."
+            )
         delta, (shape, scale) = np.ones(len(ages)) * self.delta, self.variance_prior
         # The filter starts at the first age with deaths, or its vague prior would swell unchecked.
         first = int(np.isfinite(y).argmax())
         states = rng.standard_normal((self.chains, n, len(ages) - first, p))
         variances, last = np.empty((self.chains, n)), []
         for chain, variance in zip(states, variances):
-            moments, joint = np.zeros((len(ages) - first + 1, p + 1, p)), np.zeros((len(ages) + 1, 2 * p + 2, 2 * p))
+            moments, joint = (
+                np.zeros((len(ages) - first + 1, p + 1, p)),
+                np.zeros((len(ages) + 1, 2 * p + 2, 2 * p)),
+            )
             moments[0], variance[0] = self._prior(), np.exp(rng.normal(-3, 2))
             gammas = rng.gamma(shape + seen / 2, size=n)
-            kernels.gibbs(y[first:], f, g, delta[first:], float(scale), gammas, moments, joint, chain, variance)
+            kernels.gibbs(
+                y[first:],
+                f,
+                g,
+                delta[first:],
+                float(scale),
+                gammas,
+                moments,
+                joint,
+                chain,
+                variance,
+            )
             last.append(moments[-1, :p] / variance[-2])
         states, variances = states[:, _WARMUP:], variances[:, _WARMUP:]
         mu = np.pad(states @ f, ((0, 0), (0, 0), (first, 0)), mode="edge")
@@ -87,7 +120,16 @@ class DynamicLinear(Graduator):
             raise DataError(f"The filter overflowed with delta = {delta.min()}; try a larger one.")
         shock = np.mean(last, axis=0) * (1 - delta[-1]) / delta[-1]
         sd = np.sqrt(variances).reshape(-1, 1)
-        law = _Levels(ages[0], mu.reshape(-1, len(ages)), sd, states[:, :, -1].reshape(-1, p), f, g, shock, int(rng.integers(2**62)))
+        law = _Levels(
+            ages[0],
+            mu.reshape(-1, len(ages)),
+            sd,
+            states[:, :, -1].reshape(-1, p),
+            f,
+            g,
+            shock,
+            int(rng.integers(2**62)),
+        )
         return labelled({"sigma2": variances, "mu": ("age", mu)}, age=ages), law
 
 

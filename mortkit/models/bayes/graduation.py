@@ -47,7 +47,9 @@ class Graduator(Sampled):
         grid = [list(parts[i : i + n]) for i in range(0, len(parts), n)]
         posterior = xr.combine_nested(grid, ["year", "population"], join="exact")
         posterior = posterior.assign_coords(year=data.years, population=list(data.populations))
-        posterior = posterior.squeeze([dim for dim in ("year", "population") if posterior.sizes[dim] == 1])
+        posterior = posterior.squeeze(
+            [dim for dim in ("year", "population") if posterior.sizes[dim] == 1]
+        )
         posterior = posterior.transpose("chain", "draw", ...)
         return Graduation(self, data, posterior, diagnostics(posterior), laws, cells[0].ages)
 
@@ -110,7 +112,9 @@ class Graduation(Shown, Summarised):
         """The credible interval of q or, with ``observed``, the predictive one of crude rates."""
         rng = np.random.default_rng(0)
         curves = (law.crude(self.ages, rng) if observed else law.q(self.ages) for law in self.laws)
-        lower, upper = self._finish(self._cube([np.quantile(q, tails(level), axis=0) for q in curves]))
+        lower, upper = self._finish(
+            self._cube([np.quantile(q, tails(level), axis=0) for q in curves])
+        )
         return Interval(self.rates.label(lower, "lower"), self.rates.label(upper, "upper"))
 
     def simulate(self, n: int = 1000, seed: Any = None, observed: bool = False) -> xr.DataArray:
@@ -146,7 +150,11 @@ class Graduation(Shown, Summarised):
     @property
     def extended(self) -> Graduation:
         """The table to the end of life, as life tables use it."""
-        return self if self.ends_open else replace(self.extrapolate(max(OLDEST, self.ages[-1])), ends_open=True)
+        return (
+            self
+            if self.ends_open
+            else replace(self.extrapolate(max(OLDEST, self.ages[-1])), ends_open=True)
+        )
 
     def close(
         self,
@@ -172,10 +180,15 @@ class Graduation(Shown, Summarised):
             old: Further data at old ages, for the same years and populations.
             seed: The seed of the line's draws.
         """
-        method, cells = one_of("method", method, CLOSING_METHODS), Experience.all_of(self.data, "Closing")
+        method, cells = (
+            one_of("method", method, CLOSING_METHODS),
+            Experience.all_of(self.data, "Closing"),
+        )
         x0 = int(cells[0].ages[-1]) if x0 is None else whole("x0", x0)
         if not self.ages[0] <= x0 <= min(self.ages[-1], max_age):
-            raise DataError(f"x0 = {x0} must lie in the ages {span(self.ages)}, and not past max_age = {max_age}.")
+            raise DataError(
+                f"x0 = {x0} must lie in the ages {span(self.ages)}, and not past max_age = {max_age}."
+            )
         counts = self.model.uses_counts(cells[0])
         if (method == "hp" and self.model.name != "HP") or (method == "linear" and counts):
             needs = "an HP fit" if method == "hp" else 'DLM, or HP with likelihood="lognormal"'
@@ -186,17 +199,27 @@ class Graduation(Shown, Summarised):
             shares, rng = _shares(weights, blend), np.random.default_rng(seed)
             n = self.model.chains * self.model.draws
             with one_thread():
-                lines = [Line.fit(e, method == "gompertz", counts, n, rng) for e in _old_ages(self.data, old, blend[0], counts)]
+                lines = [
+                    Line.fit(e, method == "gompertz", counts, n, rng)
+                    for e in _old_ages(self.data, old, blend[0], counts)
+                ]
             laws = [Spliced(law, line, blend, shares) for law, line in zip(laws, lines)]
         closure = f"closed by the {method} method at age {x0}"
-        return replace(self, laws=tuple(laws), ages=self._ages_to(max_age), closure=closure, ends_open=True)
+        return replace(
+            self, laws=tuple(laws), ages=self._ages_to(max_age), closure=closure, ends_open=True
+        )
 
-    def blend(self, standard: MortalityData, ages: Iterable[int], weights: Iterable[float] | None = None) -> Graduation:
+    def blend(
+        self, standard: MortalityData, ages: Iterable[int], weights: Iterable[float] | None = None
+    ) -> Graduation:
         """Pass from the graduated curve to a standard table over ``ages``, and follow it after.
 
         ``standard`` has one year and one population. ``weights`` are its shares at those ages.
         """
-        blend, table = np.array(sorted(ages)), Experience.all_of(require_data(standard), "A standard table")
+        blend, table = (
+            np.array(sorted(ages)),
+            Experience.all_of(require_data(standard), "A standard table"),
+        )
         known = table[0].ages[standard.usable[: len(table[0].ages), 0, 0]]
         if len(table) > 1 or not len(blend) or not np.isin(blend, known).all():
             raise DataError(
@@ -206,31 +229,54 @@ class Graduation(Shown, Summarised):
         other = Standard(known, standard.cubes["q"][np.isin(standard.ages, known), 0, 0])
         laws = tuple(Spliced(law, other, blend, _shares(weights, blend)) for law in self.laws)
         closure = f"blended into a standard table over ages {span(blend)}"
-        return replace(self, laws=laws, ages=self._ages_to(int(known[-1])), closure=closure, ends_open=True)
+        return replace(
+            self, laws=laws, ages=self._ages_to(int(known[-1])), closure=closure, ends_open=True
+        )
 
     def _lines(self) -> list[str]:
         notes = [self.closure, self.problem and f"Not converged: {self.problem}"]
-        return [*self.model._lines(), f"fitted to {self.data.describe()}", self._mixing(), *filter(None, notes)]
+        return [
+            *self.model._lines(),
+            f"fitted to {self.data.describe()}",
+            self._mixing(),
+            *filter(None, notes),
+        ]
 
 
 def _shares(weights: Iterable[float] | None, ages: Array) -> Array:
     shares = np.linspace(0, 1, len(ages)) if weights is None else np.array(list(weights), float)
     if len(shares) != len(ages) or not ((shares >= 0) & (shares <= 1)).all():
-        raise DataError(f"The ages {span(ages)} need {len(ages)} weights from 0 to 1, not {listed(shares)}.")
+        raise DataError(
+            f"The ages {span(ages)} need {len(ages)} weights from 0 to 1, not {listed(shares)}."
+        )
     return shares
 
 
-def _old_ages(data: MortalityData, old: MortalityData | None, first: int, counts: bool) -> list[Experience]:
+def _old_ages(
+    data: MortalityData, old: MortalityData | None, first: int, counts: bool
+) -> list[Experience]:
     """The fit's own data from age ``first``, followed by the further data."""
     cells = Experience.all_of(data, "Closing")
     further = cells
     if old is not None:
-        further = Experience.all_of(require_data(old).select(years=data.years, populations=data.populations), "Closing")
+        further = Experience.all_of(
+            require_data(old).select(years=data.years, populations=data.populations), "Closing"
+        )
         if counts and not old.has_counts:
-            raise DataError("The fit is to deaths and exposures, so the old-age data need them too.")
+            raise DataError(
+                "The fit is to deaths and exposures, so the old-age data need them too."
+            )
     joined = []
     for own, more in zip(cells, further):
         a, b = own.ages >= first, more.ages > own.ages[-1]
-        exposure = None if own.exposure is None or more.exposure is None else np.append(own.exposure[a], more.exposure[b])
-        joined.append(Experience(np.append(own.ages[a], more.ages[b]), np.append(own.m[a], more.m[b]), exposure))
+        exposure = (
+            None
+            if own.exposure is None or more.exposure is None
+            else np.append(own.exposure[a], more.exposure[b])
+        )
+        joined.append(
+            Experience(
+                np.append(own.ages[a], more.ages[b]), np.append(own.m[a], more.m[b]), exposure
+            )
+        )
     return joined

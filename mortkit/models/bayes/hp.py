@@ -34,7 +34,9 @@ def heligman_pollard(ages: Any, params: Mapping[str, Any]) -> Array:
     with np.errstate(divide="ignore"):
         hump = p["D"] * np.exp(-p["E"] * np.log(x / p["F"]) ** 2)
     old = p["G"] * p["H"] ** x
-    return np.array(np.broadcast_arrays(p["A"] ** ((x + p["B"]) ** p["C"]), hump, old / (1 + p["K"] * old)))
+    return np.array(
+        np.broadcast_arrays(p["A"] ** ((x + p["B"]) ** p["C"]), hump, old / (1 + p["K"] * old))
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -61,7 +63,9 @@ class HeligmanPollard(Graduator):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.likelihood is not None:
-            object.__setattr__(self, "likelihood", one_of("likelihood", self.likelihood, LIKELIHOODS))
+            object.__setattr__(
+                self, "likelihood", one_of("likelihood", self.likelihood, LIKELIHOODS)
+            )
         if self.K is not None and not self.K >= 0:
             raise DataError(f"K cannot be negative, and it is {self.K}.")
         self._priors()
@@ -82,11 +86,15 @@ class HeligmanPollard(Graduator):
             _check(name, mean, "prior mean")
             most = np.inf if name in _RANGES else mean * (1 - mean)
             if not 0 < variance < most:
-                raise DataError(f"The prior variance of {name} must lie between 0 and {most:g}, not {variance}.")
+                raise DataError(
+                    f"The prior variance of {name} must lie between 0 and {most:g}, not {variance}."
+                )
             if name not in _RANGES:
                 priors[name] = mean * (most / variance - 1), (1 - mean) * (most / variance - 1)
             else:
-                priors[name] = (mean, variance) if name == "F" else (mean**2 / variance, mean / variance)
+                priors[name] = (
+                    (mean, variance) if name == "F" else (mean**2 / variance, mean / variance)
+                )
         return priors
 
     def _likelihood(self, experience: Experience) -> str:
@@ -103,17 +111,27 @@ class HeligmanPollard(Graduator):
         free += "K" * (counts and self.K is None)
         cells, priors = _cells(experience, likelihood), self._priors()
         if likelihood != "none" and cells.shape[1] <= len(free):
-            raise DataError(f"HP has {len(free)} parameters, and only {cells.shape[1]} ages can be used.")
+            raise DataError(
+                f"HP has {len(free)} parameters, and only {cells.shape[1]} ages can be used."
+            )
         table = np.array([(list(PRIORS).index(name), *priors[name]) for name in free], dtype=float)
         target = cells, table, np.append(np.zeros(8), self.K or 0.0), LIKELIHOODS.index(likelihood)
-        starts = [[_to_free(name, start[name]) for name in free] for start in self._starts(experience)]
+        starts = [
+            [_to_free(name, start[name]) for name in free] for start in self._starts(experience)
+        ]
         z = sample(target, np.array(starts), self.chains, self.draws, rng)
         draws = {name: _from_free(name, z[..., i]) for i, name in enumerate(free)}
-        columns = {"K": self.K or 0.0} | {name: value.reshape(-1, 1) for name, value in draws.items()}
+        columns = {"K": self.K or 0.0} | {
+            name: value.reshape(-1, 1) for name, value in draws.items()
+        }
         sd: Any = 0.0
         if likelihood == "lognormal":
-            squares = ((cells[2] - np.log(heligman_pollard(cells[0], columns).sum(axis=0))) ** 2).sum(axis=1)
-            draws["sigma2"] = (squares / rng.chisquare(cells.shape[1], len(squares))).reshape(z.shape[:2])
+            squares = (
+                (cells[2] - np.log(heligman_pollard(cells[0], columns).sum(axis=0))) ** 2
+            ).sum(axis=1)
+            draws["sigma2"] = (squares / rng.chisquare(cells.shape[1], len(squares))).reshape(
+                z.shape[:2]
+            )
             sd = np.sqrt(draws["sigma2"]).reshape(-1, 1)
         return labelled(draws), _Curves(columns, likelihood, sd, experience)
 
@@ -121,9 +139,21 @@ class HeligmanPollard(Graduator):
         """Old age from a Gompertz line through the data, and several guesses at the hump."""
         y, ages = experience.log_m, experience.ages
         older = np.isfinite(y) & (ages >= np.median(ages))
-        slope = np.clip(np.polyfit(ages[older], y[older], 1)[0], 0.03, 0.15) if older.sum() > 2 else 0.09
+        slope = (
+            np.clip(np.polyfit(ages[older], y[older], 1)[0], 0.03, 0.15)
+            if older.sum() > 2
+            else 0.09
+        )
         level = np.mean(y[older] - slope * ages[older]) if older.any() else -10
-        usual = {"A": 5e-4, "B": 0.03, "C": 0.12, "D": 5e-4, "G": np.exp(min(level, -1)), "H": np.exp(slope), "K": 0.5}
+        usual = {
+            "A": 5e-4,
+            "B": 0.03,
+            "C": 0.12,
+            "D": 5e-4,
+            "G": np.exp(min(level, -1)),
+            "H": np.exp(slope),
+            "K": 0.5,
+        }
         starts = [usual | {"E": e, "F": f} for e, f in ((10, 21), (3, 30), (2, 55), (6, 85))]
         return starts + ([starts[0] | dict(self.start)] if self.start else [])
 
@@ -152,10 +182,14 @@ def _cells(e: Experience, likelihood: str) -> Array:
         y, size = logit(from_log_m(e.log_m)), np.ones(len(e.ages))
         seen = np.isfinite(y) & (likelihood != "none")
     elif e.exposure is None:
-        raise DataError(f'The {likelihood} likelihood needs deaths and exposures. Use "lognormal" for rates.')
+        raise DataError(
+            f'The {likelihood} likelihood needs deaths and exposures. Use "lognormal" for rates.'
+        )
     else:
         y, size = e.m * e.exposure, e.exposure
-        seen = e.m <= (2 if likelihood == "binomial" else np.inf)  # more would be deaths without lives
+        seen = e.m <= (
+            2 if likelihood == "binomial" else np.inf
+        )  # more would be deaths without lives
     return np.ascontiguousarray(np.array([e.ages, np.log(e.ages.clip(min=1)), y, size])[:, seen])
 
 
@@ -170,7 +204,9 @@ class _Curves(Law):
         return np.log(heligman_pollard(ages, self.params).sum(axis=0))
 
     def q(self, ages: Array) -> Array:
-        return (from_log_m if self.likelihood in ("binomial", "poisson") else expit)(self._log_curve(ages))
+        return (from_log_m if self.likelihood in ("binomial", "poisson") else expit)(
+            self._log_curve(ages)
+        )
 
     def crude(self, ages: Array, rng: np.random.Generator) -> Array:
         if self.likelihood in ("lognormal", "none"):

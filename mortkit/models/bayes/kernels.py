@@ -33,7 +33,12 @@ def log_posterior(points: Array, target: Target, out: Array) -> None:
             else:  # beta, on the logit scale
                 theta[slot] = math.exp(log_p)
                 total += a * log_p + b * (log_p - z)
-        log_a, log_f, log_h, squares = math.log(theta[0]), math.log(theta[5]), math.log(theta[7]), 0.0
+        log_a, log_f, log_h, squares = (
+            math.log(theta[0]),
+            math.log(theta[5]),
+            math.log(theta[7]),
+            0.0,
+        )
         for j in range(cells.shape[1]):
             x, y, size = cells[0, j], cells[2, j], cells[3, j]
             old = theta[6] * math.exp(log_h * x)
@@ -47,7 +52,11 @@ def log_posterior(points: Array, target: Target, out: Array) -> None:
             elif likelihood == POISSON:
                 total += y * math.log(size * curve / (y + 0.5)) - size * curve + y
             else:
-                total += y * math.log(-math.expm1(-curve) * size / (y + 0.5)) - (size - y / 2) * curve + y
+                total += (
+                    y * math.log(-math.expm1(-curve) * size / (y + 0.5))
+                    - (size - y / 2) * curve
+                    + y
+                )
         if likelihood == LOGNORMAL:  # the variance, with its prior 1 / sigma^2, is integrated out
             total -= cells.shape[1] / 2 * math.log(squares)
         out[n] = total if math.isfinite(total) else -math.inf
@@ -70,7 +79,13 @@ def _log_proposal(z: Array, mixture: tuple[Array, Array, Array]) -> float:
 
 @compiled
 def metropolis(
-    moves: Array, log_u: Array, target: Target, mixture: tuple[Array, Array, Array], pair: Array, value: Array, out: Array
+    moves: Array,
+    log_u: Array,
+    target: Target,
+    mixture: tuple[Array, Array, Array],
+    pair: Array,
+    value: Array,
+    out: Array,
 ) -> int:
     """Alternate a leap to a fresh draw of the mixture with a random-walk step.
 
@@ -108,7 +123,16 @@ def _cholesky(a: Array, size: int) -> None:
 
 @compiled
 def gibbs(
-    y: Array, f: Array, g: Array, delta: Array, scale: float, gammas: Array, moments: Array, joint: Array, states: Array, variances: Array
+    y: Array,
+    f: Array,
+    g: Array,
+    delta: Array,
+    scale: float,
+    gammas: Array,
+    moments: Array,
+    joint: Array,
+    states: Array,
+    variances: Array,
 ) -> None:
     """The dynamic linear model: filter forwards, sample backwards, and draw the variance again.
 

@@ -91,12 +91,16 @@ class Line(Law):
     sd: Array | None  # of the errors about the line; None for Poisson deaths
 
     @classmethod
-    def fit(cls, old: Experience, gompertz: bool, counts: bool, n: int, rng: np.random.Generator) -> Line:
+    def fit(
+        cls, old: Experience, gompertz: bool, counts: bool, n: int, rng: np.random.Generator
+    ) -> Line:
         """The posterior under flat priors: exact for a regression, by resampling for counts."""
         y, x = old.log_m, np.column_stack([np.ones(len(old.ages)), old.ages - old.ages[0]])
         seen = np.isfinite(y)
         if seen.sum() < 4:
-            raise DataError(f"Closing needs deaths at 4 ages from {old.ages[0]} on, not {seen.sum()}. Raise k.")
+            raise DataError(
+                f"Closing needs deaths at 4 ages from {old.ages[0]} on, not {seen.sum()}. Raise k."
+            )
         y = y if gompertz else np.log(from_log_m(y))
         best = np.linalg.lstsq(x[seen], y[seen])[0]
         if not counts:
@@ -112,11 +116,15 @@ class Line(Law):
         z = rng.standard_t(6, (10 * n, 2))
         proposals = best + z @ np.linalg.cholesky(np.linalg.inv(information)).T
         eta = (proposals @ x.T).clip(max=20)
-        weights = softmax(eta @ deaths - np.exp(eta) @ exposure + 3.5 * np.log1p(z**2 / 6).sum(axis=1))
+        weights = softmax(
+            eta @ deaths - np.exp(eta) @ exposure + 3.5 * np.log1p(z**2 / 6).sum(axis=1)
+        )
         return cls(gompertz, old, rng.choice(proposals, n, p=weights), None)
 
     def _to_q(self, ages: Array, noise: Array | float) -> Array:
-        line = self.coefficients[:, :1] + self.coefficients[:, 1:] * (ages - self.old.ages[0]) + noise
+        line = (
+            self.coefficients[:, :1] + self.coefficients[:, 1:] * (ages - self.old.ages[0]) + noise
+        )
         return from_log_m(line) if self.gompertz else np.exp(line.clip(max=-1e-9))
 
     def q(self, ages: Array) -> Array:

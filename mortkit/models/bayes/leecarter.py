@@ -15,7 +15,14 @@ from mortkit.data import MortalityData
 from mortkit.data.rates import fill_gaps, modelled_q
 from mortkit.forecast import Forecast, Spread
 from mortkit.models.base import BaseFit, require_years
-from mortkit.models.bayes.posterior import Sampled, Summarised, diagnostics, labelled, log_rates, trouble
+from mortkit.models.bayes.posterior import (
+    Sampled,
+    Summarised,
+    diagnostics,
+    labelled,
+    log_rates,
+    trouble,
+)
 from mortkit.models.options import ForecastOptions
 
 _WARMUP = 200
@@ -37,7 +44,9 @@ class BayesianLeeCarter(Sampled):
     def __post_init__(self) -> None:
         super().__post_init__()
         if np.shape(self.kappa_prior) != (2,) or not self.kappa_prior[1] > 0:
-            raise DataError(f"kappa_prior is a mean and a positive variance, not {self.kappa_prior}.")
+            raise DataError(
+                f"kappa_prior is a mean and a positive variance, not {self.kappa_prior}."
+            )
 
     @property
     def equation(self) -> str:
@@ -48,7 +57,9 @@ class BayesianLeeCarter(Sampled):
         streams = np.random.default_rng(self.seed).spawn(len(data.populations))
         tasks = {i: (data.take(p=[i]), rng) for i, rng in enumerate(streams)}
         done = dict(run(self._sample, tasks, 1, None, self.name))
-        posterior = xr.concat([done[i] for i in tasks], "population").transpose("chain", "draw", ..., "population")
+        posterior = xr.concat([done[i] for i in tasks], "population").transpose(
+            "chain", "draw", ..., "population"
+        )
         posterior = posterior.assign_coords(population=list(data.populations))
         draws = {str(name): v.values.reshape(-1, *v.shape[2:]) for name, v in posterior.items()}
         posterior = posterior.squeeze("population") if len(tasks) == 1 else posterior
@@ -59,15 +70,28 @@ class BayesianLeeCarter(Sampled):
     def _sample(self, data: MortalityData, rng: np.random.Generator) -> xr.Dataset:
         closed = data.take(np.isfinite(data.widths))
         m, exposure = closed.cubes["m"][..., 0], closed.cubes.get("exposure")
-        y = np.array([log_rates(row, None if exposure is None else exposure[x, :, 0]) for x, row in enumerate(m)])
+        y = np.array(
+            [
+                log_rates(row, None if exposure is None else exposure[x, :, 0])
+                for x, row in enumerate(m)
+            ]
+        )
         # An age with deaths in too few years to estimate borrows the parameters of the age below.
         enough = np.isfinite(y).sum(axis=1) >= 4
         if enough.sum() < 2:
-            raise DataError(f"BLC needs 2 ages with deaths in 4 years, and {data.populations[0]} has {enough.sum()}.")
+            raise DataError(
+                f"BLC needs 2 ages with deaths in 4 years, and {data.populations[0]} has {enough.sum()}."
+            )
         source = fill_gaps(np.where(enough, enough.cumsum() - 1.0, np.nan)).astype(int)
         draws = _rescale(self._gibbs(y[enough], np.diff(data.years), rng), data.years)
-        variables: dict[str, Any] = {name: ("age", draws[name][..., source]) for name in ("alpha", "beta", "sigma2")}
-        variables |= {"kappa": ("year", draws["kappa"]), "theta": draws["theta"][..., 0], "omega2": draws["omega2"][..., 0]}
+        variables: dict[str, Any] = {
+            name: ("age", draws[name][..., source]) for name in ("alpha", "beta", "sigma2")
+        }
+        variables |= {
+            "kappa": ("year", draws["kappa"]),
+            "theta": draws["theta"][..., 0],
+            "omega2": draws["omega2"][..., 0],
+        }
         return labelled(variables, age=closed.ages, year=data.years)
 
     def _gibbs(self, y: Array, gaps: Array, rng: np.random.Generator) -> Draws:
@@ -88,7 +112,9 @@ class BayesianLeeCarter(Sampled):
             # A regression on kappa at each age: the variance first, then the coefficients.
             centre = kappa @ seen.T / count
             spread, cross = kappa**2 @ seen.T - count * centre**2, kappa @ y.T
-            sigma2 = (squares - cross**2 / spread + _ERROR_FLOOR) / rng.chisquare(count - 2, spread.shape)
+            sigma2 = (squares - cross**2 / spread + _ERROR_FLOOR) / rng.chisquare(
+                count - 2, spread.shape
+            )
             beta = rng.normal(cross / spread, np.sqrt(sigma2 / spread))
             alpha = rng.normal(-beta * centre, np.sqrt(sigma2 / count))
             # The random walk's variance and drift.
@@ -98,7 +124,9 @@ class BayesianLeeCarter(Sampled):
             theta = rng.normal(slope, np.sqrt(omega2 / line[-1]))
             kept.append((alpha + level, beta, sigma2, kappa, theta, omega2))
             # The whole path of kappa, from its normal distribution given everything else.
-            precision = walk / omega2[:, None] + ((beta**2 / sigma2) @ seen)[:, None] * np.eye(times)
+            precision = walk / omega2[:, None] + ((beta**2 / sigma2) @ seen)[:, None] * np.eye(
+                times
+            )
             pull = theta / omega2 * push + (beta / sigma2) @ y - (alpha * beta / sigma2) @ seen
             vagueness = self.kappa_prior[1] + omega2[:, 0]
             precision[:, 0, 0] += 1 / vagueness
@@ -181,7 +209,9 @@ class BayesianLeeCarterFit(BaseFit, Summarised):
         draws = -np.expm1(-self.draws["beta"] * _fall(self.draws["kappa"], self.data.years, 1))
         labels = {"age": self.posterior["age"].values, "population": list(self.data.populations)}
         mean = xr.DataArray(draws.mean(axis=0), labels, name="improvement")
-        return mean if level is None else with_limits(mean, np.quantile(draws, tails(level), axis=0))
+        return (
+            mean if level is None else with_limits(mean, np.quantile(draws, tails(level), axis=0))
+        )
 
     def interval(self, level: float = 0.95, observed: bool = False) -> Interval:
         """The credible interval of q or, with ``observed``, the predictive one of crude rates."""
@@ -197,7 +227,9 @@ class BayesianLeeCarterFit(BaseFit, Summarised):
         ahead = self._steps_ahead(years) * self.data.step
         kappa = self.draws["kappa"][:, -1:] + self.draws["theta"][:, None] * ahead[:, None]
         q = _to_q(self.data, _mean_log_m(self.draws, kappa))
-        return Forecast(self.data, years, q, self.model.name, _Paths(self.data, self.draws, ahead), self.q)
+        return Forecast(
+            self.data, years, q, self.model.name, _Paths(self.data, self.draws, ahead), self.q
+        )
 
     def _lines(self) -> list[str]:
         return [*super()._lines(), self._mixing()]

@@ -48,7 +48,10 @@ def diagnose(draws: Array) -> tuple[Array, Array]:
     rows = np.ascontiguousarray(draws.reshape(-1, size).T)
     # ArviZ would rank each parameter three times over. Normal scores made once give the same.
     normal = ndtri((np.arange(rows.shape[1]) + 5 / 8) / (rows.shape[1] + 1 / 4))
-    bulk, folded = (_scores(v, normal).reshape(size, chains, length) for v in (rows, abs(rows - np.median(rows, axis=1, keepdims=True))))
+    bulk, folded = (
+        _scores(v, normal).reshape(size, chains, length)
+        for v in (rows, abs(rows - np.median(rows, axis=1, keepdims=True)))
+    )
     ess = array_stats.ess(bulk, method="mean")
     if chains == 1:  # R-hat compares chains, so give it the two halves
         bulk, folded = (v[..., : length // 2 * 2].reshape(size, 2, -1) for v in (bulk, folded))
@@ -99,7 +102,13 @@ class Summarised:
         """Each parameter's mean, sd, median, interval, R-hat and effective sample size."""
         draws = np.array([values.ravel() for _, values in scalars(self.posterior)])
         lower, median, upper = np.quantile(draws, [tails(level)[0], 0.5, tails(level)[1]], axis=1)
-        columns = {"mean": draws.mean(axis=1), "sd": draws.std(axis=1, ddof=1), "lower": lower, "median": median, "upper": upper}
+        columns = {
+            "mean": draws.mean(axis=1),
+            "sd": draws.std(axis=1, ddof=1),
+            "lower": lower,
+            "median": median,
+            "upper": upper,
+        }
         return pd.DataFrame(columns, self.checks.index).join(self.checks)
 
     @property
@@ -119,8 +128,12 @@ class Summarised:
 def labelled(variables: dict[str, Any], **coords: Any) -> xr.Dataset:
     """Draws as ArviZ reads them. A variable is an array, or a pair of a last axis and an array."""
     pairs = {name: v if isinstance(v, tuple) else (None, v) for name, v in variables.items()}
-    posterior = xr.Dataset({name: (("chain", "draw", dim)[: v.ndim], v) for name, (dim, v) in pairs.items()}, coords)
-    return posterior.assign_coords({dim: np.arange(posterior.sizes[dim]) for dim in ("chain", "draw")})
+    posterior = xr.Dataset(
+        {name: (("chain", "draw", dim)[: v.ndim], v) for name, (dim, v) in pairs.items()}, coords
+    )
+    return posterior.assign_coords(
+        {dim: np.arange(posterior.sizes[dim]) for dim in ("chain", "draw")}
+    )
 
 
 def log_rates(m: Array, exposure: Array | None) -> Array:
@@ -154,7 +167,11 @@ class Experience:
             raise DataError(f"{name} needs single ages, and the data have {data.describe()}.")
         m, exposure = data.cubes["m"], data.cubes.get("exposure")
         return [
-            cls(data.ages[closed], m[closed, t, p], None if exposure is None else exposure[closed, t, p])
+            cls(
+                data.ages[closed],
+                m[closed, t, p],
+                None if exposure is None else exposure[closed, t, p],
+            )
             for t, p in np.ndindex(data.shape[1:])
         ]
 

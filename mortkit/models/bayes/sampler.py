@@ -33,7 +33,9 @@ class _Mixture:
         moves = rng.standard_normal((2 * n, size))
         for k, root in enumerate(np.linalg.cholesky(self.covs)):
             moves[which == k] = moves[which == k] @ root.T
-        moves[::2] = self.means[which[::2]] + moves[::2] / np.sqrt(rng.chisquare(FREEDOM, (n, 1)) / FREEDOM)
+        moves[::2] = self.means[which[::2]] + moves[::2] / np.sqrt(
+            rng.chisquare(FREEDOM, (n, 1)) / FREEDOM
+        )
         moves[1::2] *= rng.uniform(0.2, 1.1, (n, 1))
         return moves
 
@@ -44,7 +46,9 @@ class _Mixture:
 
     def joined(self, other: _Mixture, share: float) -> _Mixture:
         weights = np.append((1 - share) * self.weights, share * other.weights)
-        return _Mixture(weights, np.vstack([self.means, other.means]), np.vstack([self.covs, other.covs]))
+        return _Mixture(
+            weights, np.vstack([self.means, other.means]), np.vstack([self.covs, other.covs])
+        )
 
 
 def _log_posterior(points: Array, target: Target) -> Array:
@@ -72,10 +76,19 @@ def _modes(target: Target, starts: Array) -> _Mixture:
 
     means, covs, masses = [], [], []
     for start in starts:
-        found = minimize(depth, start, jac=slope, hess=bend, method="trust-exact", options={"gtol": 0.05, "maxiter": 100})
+        found = minimize(
+            depth,
+            start,
+            jac=slope,
+            hess=bend,
+            method="trust-exact",
+            options={"gtol": 0.05, "maxiter": 100},
+        )
         values, vectors = np.linalg.eigh(bend(found.x))
         values = values.clip(min=0.1)
-        if found.fun < 1e29 and all(((found.x - mean) @ vectors) ** 2 @ values > 1 for mean in means):
+        if found.fun < 1e29 and all(
+            ((found.x - mean) @ vectors) ** 2 @ values > 1 for mean in means
+        ):
             means.append(found.x)
             covs.append(vectors / values @ vectors.T)
             masses.append(-found.fun - np.log(values).sum() / 2)
@@ -91,7 +104,11 @@ def _fit_mixture(draws: Array, count: int, fallback: Array, rng: np.random.Gener
     """Expectation-maximisation, with each covariance shrunk a little towards the overall one."""
     draws = rng.choice(draws, min(len(draws), 6000), replace=False)
     overall = np.cov(draws.T) + fallback / 100
-    weights, means, covs = np.ones(count) / count, rng.choice(draws, count), np.array([overall] * count)
+    weights, means, covs = (
+        np.ones(count) / count,
+        rng.choice(draws, count),
+        np.array([overall] * count),
+    )
     for _ in range(15):
         heights, _, whiteners = _Mixture(weights, means, covs).packed()
         distances = (((draws - means[:, None]) @ whiteners.mT) ** 2).sum(axis=2)
@@ -99,21 +116,29 @@ def _fit_mixture(draws: Array, count: int, fallback: Array, rng: np.random.Gener
         sizes = shares.sum(axis=1)
         weights, means = (sizes + 50) / (sizes + 50).sum(), shares @ draws / sizes[:, None]
         centred = draws - means[:, None]
-        covs = ((centred * shares[..., None]).mT @ centred + 3 * overall) / (sizes + 3)[:, None, None]
+        covs = ((centred * shares[..., None]).mT @ centred + 3 * overall) / (sizes + 3)[
+            :, None, None
+        ]
     return _Mixture(weights, means, covs)
 
 
-def _run(target: Target, mixture: _Mixture, states: Array, n: int, rng: np.random.Generator) -> tuple[Array, float]:
+def _run(
+    target: Target, mixture: _Mixture, states: Array, n: int, rng: np.random.Generator
+) -> tuple[Array, float]:
     """Move each chain on by n iterations. It returns the draws and the share of leaps accepted."""
     out, accepted = np.empty((len(states), n, states.shape[1])), 0
     for state, chain in zip(states, out):
         log_u, pair = -rng.exponential(size=2 * n), np.array([state, state])
-        accepted += kernels.metropolis(mixture.draw(n, rng), log_u, target, mixture.packed(), pair, np.zeros(1), chain)
+        accepted += kernels.metropolis(
+            mixture.draw(n, rng), log_u, target, mixture.packed(), pair, np.zeros(1), chain
+        )
         state[:] = chain[-1]
     return out, accepted / (n * len(states))
 
 
-def sample(target: Target, starts: Array, chains: int, draws: int, rng: np.random.Generator) -> Array:
+def sample(
+    target: Target, starts: Array, chains: int, draws: int, rng: np.random.Generator
+) -> Array:
     """Draws shaped (chain, draw, parameter). A hard posterior is run for longer, and thinned."""
     mixture = modes = _modes(target, starts)
     states = np.ascontiguousarray(modes.draw(chains, rng)[::2])  # the t's tails spread them out
@@ -124,7 +149,9 @@ def sample(target: Target, starts: Array, chains: int, draws: int, rng: np.rando
         visited = warmup[:, length // 5 :].reshape(-1, states.shape[1])
         fitted = _fit_mixture(visited, count, modes.covs[modes.weights.argmax()], rng)
         # The modes and a wide copy stay in, so that no region is out of reach.
-        mixture = fitted.joined(modes, 0.05).joined(_fit_mixture(visited, 1, modes.covs[0], rng), 0.05)
+        mixture = fitted.joined(modes, 0.05).joined(
+            _fit_mixture(visited, 1, modes.covs[0], rng), 0.05
+        )
     kept, thinning = _run(target, mixture, states, draws, rng)[0], 1
     while thinning < _MAX_THINNING:
         rhat, ess = diagnose(kept)

@@ -36,7 +36,9 @@ def observations(data: MortalityData, link: str, weights: str) -> tuple[Array, A
         lived = data.cubes["exposure"] if data.has_counts else weight * (1 - data.cubes["q"] / 2)
         if not data.has_counts:
             lived = lived * data.widths[:, None, None]
-        weight = np.where((rate >= 0) & (lived > 0) & np.isfinite(data.widths)[:, None, None], lived, 0)
+        weight = np.where(
+            (rate >= 0) & (lived > 0) & np.isfinite(data.widths)[:, None, None], lived, 0
+        )
     return np.where(weight > 0, rate, 0), weight if weights == "data" else 1.0 * (weight > 0)
 
 
@@ -45,7 +47,8 @@ def estimate(name: str, data: MortalityData, link: str, weights: str) -> Estimat
     """Maximise the likelihood of a model."""
     closed = np.isfinite(data.widths)
     rate, weight = (
-        np.ascontiguousarray(cube[closed].transpose(2, 0, 1)) for cube in observations(data, link, weights)
+        np.ascontiguousarray(cube[closed].transpose(2, 0, 1))
+        for cube in observations(data, link, weights)
     )
     if not data.has_counts or weights == "equal":
         weight = weight * (1e5 / weight.max())  # the solver's tolerances think in lives
@@ -88,7 +91,9 @@ def _best(structure: Structure, cells: Cells, starts: list[Params]) -> tuple[Par
     """Solve every problem from every start at once, and keep each problem's best."""
     n = len(cells.rate)
     stacked = {key: np.concatenate([start[key] for start in starts]) for key in starts[0]}
-    params, loss, converged = solve(structure, cells.take(np.tile(np.arange(n), len(starts))), stacked)
+    params, loss, converged = solve(
+        structure, cells.take(np.tile(np.arange(n), len(starts))), stacked
+    )
     best = (loss - 1e-4 * converged).reshape(-1, n).argmin(axis=0) * n + np.arange(n)
     return {key: value[best] for key, value in params.items()}, converged[best]
 
@@ -98,14 +103,16 @@ def _patterns(cells: Cells, residual: Array, count: int) -> list[Params]:
     curvature = cells.evaluate(cells.crude - cells.offset)[2] * (cells.weight > 0) + 1e-9
     ax = np.average(residual, axis=3, weights=curvature, keepdims=True)
     centred = residual - ax
-    rows = (centred * np.sqrt(curvature.mean(axis=3, keepdims=True)) * (cells.weight > 0))
+    rows = centred * np.sqrt(curvature.mean(axis=3, keepdims=True)) * (cells.weight > 0)
     rows = rows.reshape(len(rows), -1, rows.shape[3])
     vectors = np.linalg.eigh(rows.mT @ rows).eigenvectors[:, None, None, :, ::-1]
     starts = []
     for j in range(min(count, rows.shape[2] - 1)):
         kt = vectors[..., j]
         # The 1 shrinks b towards zero at ages with only a death or two.
-        bx = (curvature * centred * kt).sum(axis=3, keepdims=True) / ((curvature * kt**2).sum(axis=3, keepdims=True) + 1)
+        bx = (curvature * centred * kt).sum(axis=3, keepdims=True) / (
+            (curvature * kt**2).sum(axis=3, keepdims=True) + 1
+        )
         starts.append({"ax": ax, "bx": bx, "kt": kt})
     return starts
 

@@ -43,7 +43,13 @@ class LeeCarter(Spec):
     @property
     def equation(self) -> str:
         formula = STRUCTURES[self.name].formula
-        for stored, written in (("x2(", "2("), ("t2(", "2("), ("x(", "("), ("t(", "("), ("i(", "(")):
+        for stored, written in (
+            ("x2(", "2("),
+            ("t2(", "2("),
+            ("x(", "("),
+            ("t(", "("),
+            ("i(", "("),
+        ):
             formula = formula.replace(stored, written)
         equation = f"{'logit q' if self.link == 'logit' else 'log m'}(x,t,i) = {formula}"
         return equation.replace(",i", "") if self.name.startswith("LC") else equation
@@ -74,7 +80,9 @@ def _bridge_empty_years(params: Params, structure: Structure, data: MortalityDat
     bridged = dict(params)
     for name in (name for name, axes in structure.axes.items() if "t" in axes):
         known = seen if "i" in structure.axes[name] else [seen.any(axis=0)]
-        lines = [np.interp(data.years, data.years[ok], k[0, ok]) for k, ok in zip(params[name], known)]
+        lines = [
+            np.interp(data.years, data.years[ok], k[0, ok]) for k, ok in zip(params[name], known)
+        ]
         bridged[name] = np.array(lines)[:, None]
     return bridged
 

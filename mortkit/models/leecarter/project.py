@@ -16,7 +16,15 @@ from mortkit.data.rates import modelled_q, q_to_m
 from mortkit.forecast import Mixture, Spread, dispersion, resample
 from mortkit.models.leecarter.structures import Params, Structure
 from mortkit.models.options import ForecastOptions
-from mortkit.timeseries import Arima, IndexForecast, arima, auto_arima, mean_reverting, noisy_walk, random_walk
+from mortkit.timeseries import (
+    Arima,
+    IndexForecast,
+    arima,
+    auto_arima,
+    mean_reverting,
+    noisy_walk,
+    random_walk,
+)
 
 
 def to_q(eta: Array, data: MortalityData, link: str) -> Array:
@@ -43,7 +51,9 @@ class Projector:
         slots = {}
         for key in (key for key, axes in self.structure.axes.items() if "t" in axes):
             rows = len(self.params[key])
-            first = 1 if key == "kt" and "Kt" in self.params else 0  # the whole group has no own index
+            first = (
+                1 if key == "kt" and "Kt" in self.params else 0
+            )  # the whole group has no own index
             for row in range(first, rows):
                 slots[f"{key} {self.data.populations[row]}" if rows > 1 else key] = key, row
         return slots
@@ -68,7 +78,11 @@ class Projector:
                 models[name] = mean_reverting(series)
             elif options.ktmethod == "arimapdq":
                 models[name] = auto_arima(
-                    series, max_p=options.max_p, max_q=options.max_q, drift=options.drift, ic=options.ic
+                    series,
+                    max_p=options.max_p,
+                    max_q=options.max_q,
+                    drift=options.drift,
+                    ic=options.ic,
                 )
             elif order is not None:
                 models[name] = arima(series, order, constant=options.drift or order[1] == 0)

@@ -7,6 +7,8 @@ complement. That is why the time grows linearly with ages and populations.
 
 from __future__ import annotations
 
+from functools import cache
+
 import numpy as np
 
 from mortkit._common import Array
@@ -50,6 +52,16 @@ def solve(structure: Structure, cells: Cells, start: Params) -> tuple[Params, Ar
     return result, losses, converged
 
 
+@cache
+def _recipe(axes: str) -> tuple[str, tuple[slice | None, ...]]:
+    """einsum's subscripts for a sum that keeps these axes, and the index that restores the rest."""
+    kept = "".join(a for a in AXES if a in axes)
+    return f"n{AXES},n{AXES}->n{kept}", (
+        slice(None),
+        *(slice(None) if a in kept else None for a in AXES),
+    )
+
+
 class _Newton:
     """Lays out the linear system of one step."""
 
@@ -68,11 +80,12 @@ class _Newton:
 
     def _sum(self, cells: Array, slope: Array, *names: str) -> Array:
         """Sum cells * slope over the axes that none of the named parameters has."""
-        kept = [a for a in AXES if any(a in self.structure.axes[name] for name in names)]
-        total = np.einsum(f"n{AXES},n{AXES}->n{''.join(kept)}", cells, slope)
-        return total.reshape(len(total), *(n if a in kept else 1 for a, n in zip(AXES, cells.shape[1:])))
+        recipe, spread = _recipe("".join(self.structure.axes[name] for name in names))
+        return np.einsum(recipe, cells, slope)[spread]
 
-    def step(self, params: Params, score: Array, curvature: Array, damping: Array) -> tuple[Params, Array]:
+    def step(
+        self, params: Params, score: Array, curvature: Array, damping: Array
+    ) -> tuple[Params, Array]:
         """The step for each problem, and the gain in log-likelihood that it promises."""
         n, local, names = len(score), len(self.local), self.local + self.shared
         slopes = {name: self.structure.slope(params, name) for name in names}
@@ -86,7 +99,9 @@ class _Newton:
                 block = self._sum(weighted, slopes[second], first, second)
                 if first == second:
                     # The constant damps a parameter with few deaths behind it most of all.
-                    floor = 100 * np.mean(slopes[first] ** 2, axis=(1, 2, 3), keepdims=True) + 1e-6
+                    floor = (slopes[first] ** 2).sum((1, 2, 3), keepdims=True) * (
+                        100 / slopes[first][0].size
+                    ) + 1e-6
                     block = block + damping.reshape(n, 1, 1, 1) * (block + floor)
                 elif (bend := self.structure.slope(params, first, second)) is not None:
                     block = block - self._sum(score, bend, first, second)
@@ -124,14 +139,20 @@ class _Newton:
             if "x" in axes[name]:
                 continue
             alone = [name] in self.structure.terms
-            free = [params[other] for other in self.shared if axes[other] == axes[name] and not alone]
+            free = [
+                params[other] for other in self.shared if axes[other] == axes[name] and not alone
+            ]
             if not self.structure.pinned:
                 free.append(np.ones_like(params[name]))
             first, last = self.places[name].min(), self.places[name].max() + 1
             block = shared[:, first:last, first:last]
             directions = np.stack([v.reshape(n, -1) for v in free], axis=2)
             weighted = block.diagonal(axis1=1, axis2=2)[:, :, None] * directions
-            block += weighted / ((weighted * directions).sum(axis=1, keepdims=True) + 1e-300) @ weighted.mT
+            block += (
+                weighted
+                / ((weighted * directions).sum(axis=1, keepdims=True) + 1e-300)
+                @ weighted.mT
+            )
         if self.structure.pinned:
             first = self.places["kt"].min()
             shared[:, first, first] *= 1e12

@@ -31,7 +31,9 @@ class Structure:
     @cached_property
     def axes(self) -> dict[str, str]:
         """The axes of each parameter."""
-        factors = [factor.rstrip(")").split("(") for factor in self.formula.replace("+", "").split()]
+        factors = [
+            factor.rstrip(")").split("(") for factor in self.formula.replace("+", "").split()
+        ]
         return {name: "".join(a for a in AXES if a in axes) for name, axes in factors}
 
     @cached_property
@@ -53,7 +55,9 @@ class Structure:
 
 def product(params: Params, names: list[str]) -> Array:
     """Multiply some parameters together."""
-    return reduce(operator.mul, (params[name] for name in names)) if names else np.ones((1, 1, 1, 1))
+    return (
+        reduce(operator.mul, (params[name] for name in names)) if names else np.ones((1, 1, 1, 1))
+    )
 
 
 def _unit(value: Array) -> Array:

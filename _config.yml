@@ -1,0 +1,40 @@
+title: Mortality modelling with mortkit
+author: the mortkit contributors
+copyright: "2026"
+only_build_toc_files: true
+# Without these, a virtual environment in the checkout is searched for notebooks too.
+exclude_patterns: [".*", "**/.*", _build, venv, env, build, dist, tests, widgets, mortkit, book/coursework/source]
+
+execute:
+  execute_notebooks: "off"  # the stored outputs are used; book/refresh.py makes them
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
+
+html:
+  use_edit_page_button: false
+  use_issues_button: false
+  use_repository_button: false
+
+launch_buttons:
+  binderhub_url: ""
+  colab_url: ""
+
+sphinx:
+  extra_extensions:
+    - sphinx.ext.autodoc
+    - sphinx.ext.napoleon
+    - sphinx-mathjax-offline
+    - mortkit_widgets.publish
+  config:
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    default_role: code
+    napoleon_use_ivar: true
+    myst_heading_anchors: 3
+    nb_code_prompt_show: Show the solution
+    nb_code_prompt_hide: Hide the solution
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_theme_options:
+      navbar_persistent: []  # or the search box doubles, and the menu does not open on a phone

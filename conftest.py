@@ -1,0 +1,36 @@
+"""What the tests and the book's notebooks share: no network, and skips that say why."""
+
+import os
+import socket
+from pathlib import Path
+
+import pytest
+
+os.environ["TQDM_DISABLE"] = "1"  # a progress bar would differ from a notebook's stored output
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side already
+DATA = Path(os.environ.get("MORTKIT_DATA") or "no such folder").resolve()
+if DATA.is_dir():
+    os.environ["MORTKIT_DATA"] = str(DATA)  # a notebook runs in its own folder
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "data: needs the papers' data, in MORTKIT_DATA")
+
+
+def pytest_collection_modifyitems(items):
+    if (DATA / "SpainRegions.rda").is_file() and (DATA / "hmd").is_dir():
+        return
+    for item in items:
+        if item.get_closest_marker("data") or item.path.parent.name == "cases":
+            item.add_marker(pytest.mark.skip(reason="MORTKIT_DATA does not hold the papers' data"))
+
+
+def pytest_sessionstart():
+    lookup = socket.getaddrinfo
+
+    def loopback_only(host, *arguments, **options):
+        if host not in (None, "", "localhost", "127.0.0.1", "::1", socket.gethostname()):
+            raise RuntimeError(f"A test reached for the network: {host}")
+        return lookup(host, *arguments, **options)
+
+    socket.getaddrinfo = loopback_only
