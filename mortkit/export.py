@@ -21,7 +21,7 @@ _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
 <title>Model comparison</title>
 <style>
-body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 60rem; margin: 2rem auto; padding: 0 1rem; }}
+body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 60rem; margin: auto; padding: 1rem; }}
 table {{ border-collapse: collapse; display: block; overflow-x: auto; }}
 th, td {{ padding: .25rem .8rem; text-align: right; border-bottom: 1px solid #ddd; }}
 img {{ max-width: 100%; }}
@@ -123,7 +123,8 @@ def _report(board: Comparison, measure: str) -> str:
         image = io.BytesIO()
         draw(board, kind, **options).savefig(image, format="png", dpi=110)
         source = base64.b64encode(image.getvalue()).decode()
-        return f'<h2>{description}</h2>\n<img alt="{description}" src="data:image/png;base64,{source}">'
+        tag = f'<img alt="{description}" src="data:image/png;base64,{source}">'
+        return f"<h2>{description}</h2>\n{tag}"
 
     lines = [board.data.name, *board._lines(), f"{measure} is the {MEASURES[measure].meaning}."]
     parts = [

@@ -178,7 +178,7 @@ class Forecast(Shown):
     def survival(
         self, level: float | None = None, paths: int = 1000, seed: Any = None
     ) -> xr.DataArray:
-        """The chance of living from the first age to the end of each age group, at each year's rates.
+        """The chance of living from the first age to the end of each, at each year's rates.
 
         With ``level`` there is a first axis ``statistic``: estimate, lower and upper.
         """

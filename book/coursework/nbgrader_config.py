@@ -4,6 +4,6 @@ c = get_config()  # noqa: F821  (nbgrader provides it)
 c.CourseDirectory.course_id = "mortality"
 c.CourseDirectory.release_directory = "student"
 c.ClearSolutions.code_stub = {
-    "python": '# YOUR CODE HERE\nraise NotImplementedError("Write your answer in place of this line.")'
+    "python": '# YOUR CODE HERE\nraise NotImplementedError("Replace this line with your answer.")'
 }
 c.Execute.timeout = 300

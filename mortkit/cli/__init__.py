@@ -9,7 +9,7 @@ from typing import Any
 import typer
 
 from mortkit._common import DataError
-from mortkit.cli import analysis, setup
+from mortkit.cli import setup, tables, validating
 
 app = typer.Typer(
     help="Fit, forecast and cross-validate mortality models. Try: mortkit compare",
@@ -19,11 +19,11 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for command in (
-    analysis.compare,
-    analysis.forecast,
-    analysis.lifetable,
-    analysis.graduate,
-    analysis.study,
+    validating.compare,
+    tables.forecast,
+    tables.lifetable,
+    tables.graduate,
+    validating.study,
     setup.fetch,
     setup.coursework,
 ):

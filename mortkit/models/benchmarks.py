@@ -17,7 +17,7 @@ from mortkit.models.options import ForecastOptions
 
 @dataclass(frozen=True, repr=False)
 class Benchmark(Spec):
-    """``naive`` repeats the last observed rates. ``drift`` is a random walk with drift in logit q."""
+    """``naive`` repeats the last observed rates. ``drift`` is a random walk in logit q."""
 
     @property
     def equation(self) -> str:

@@ -49,8 +49,8 @@ def fan(forecast: Forecast, age: int | None = None, population: str | None = Non
     axes.legend()
     axes.set_prop_cycle(None)  # the past in the same colours
     style.lines(axes, past.years, style.crude(row)[0], row.populations, marker=".", linewidth=0.6)
-    for level in (0.8, 0.95) if forecast.spread else ():
-        lower, upper = (limit.sel(where).values for limit in forecast.interval(level))
+    for share in (0.8, 0.95) if forecast.spread else ():
+        lower, upper = (limit.sel(where).values for limit in forecast.interval(share))
         for i in range(len(row.populations) if len(row.populations) <= 3 else 1):
             colour = style.COLOURS[i] if len(row.populations) <= 8 else "black"
             style.band(axes, forecast.years, lower[:, i], upper[:, i], colour, alpha=0.15)
@@ -64,10 +64,11 @@ def fan(forecast: Forecast, age: int | None = None, population: str | None = Non
 def survival(forecast: Forecast, year: int | None = None, population: str | None = None) -> Figure:
     """The survival curve of one forecast year, by default the last."""
     rates = one_population(forecast.rates, population).select(years=year or forecast.years[-1])
-    curves = forecast.survival(0.95 if forecast.spread else None, seed=0)
-    curves = np.atleast_2d(curves.sel(year=rates.years[0], population=rates.populations[0]))
+    every = forecast.survival(0.95 if forecast.spread else None, seed=0)
+    curves = np.atleast_2d(every.sel(year=rates.years[0], population=rates.populations[0]))
     ends = rates.ages + np.nan_to_num(rates.widths, posinf=1)
-    title = f"{forecast.model}: survival of {rates.populations[0]}, {style.time_name(rates)} {rates.years[0]}"
+    when = f"{style.time_name(rates)} {rates.years[0]}"
+    title = f"{forecast.model}: survival of {rates.populations[0]}, {when}"
     figure, (axes,) = style.panels(1, title)
     axes.plot([rates.ages[0], *ends], [1, *curves[0]], label="forecast")
     if forecast.spread:

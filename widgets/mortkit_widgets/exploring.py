@@ -140,7 +140,8 @@ class Explorer(Panel):
         if self.custom.keys() & set(models):  # `models` is the dict that the explorer was given
             names = f"{{name: models.get(name, name) for name in {names}}}"
         seed = {"seed": 0} if "BLC" in models else {}
-        call = f"board = mk.compare({'data' if code else self.variable}, {names},\n    {_keywords(scheme | options | seed)})"
+        call = f"board = mk.compare({'data' if code else self.variable}, {names},\n"
+        call += f"    {_keywords(scheme | options | seed)})"
         last = folds[-1]
         return {
             "title": folds.describe().capitalize(),
@@ -260,7 +261,8 @@ def model_explorer(data: mk.MortalityData | None = None, model: str = "additive"
             "title": f"{model}: {fit.model.equation}",
             "notes": [note for note in notes if note],
             "charts": charts,
-            "code": f"{code}forecast = mk.fit(data, {model!r}).forecast({options})\nmk.plot(forecast, age={age}, population={population!r})",
+            "code": f"{code}forecast = mk.fit(data, {model!r}).forecast({options})\n"
+            f"mk.plot(forecast, age={age}, population={population!r})",
         }
 
     controls = {

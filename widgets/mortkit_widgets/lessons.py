@@ -60,7 +60,9 @@ def holdout_explorer(data: mk.MortalityData | None = None) -> Panel:
                 views.ranking(board, "MSE", colours),
                 lines("Mean MSE so far", "repeats", drawn, wide=True),
             ],
-            "code": f"folds = mk.repeated_holdout(data.years, {repeats}, {seed}, {train_fraction})\nmk.compare(data, {list(colours)}, folds=folds).table()",
+            "code": "folds = mk.repeated_holdout("
+            f"data.years, {repeats}, {seed}, {train_fraction})\n"
+            f"mk.compare(data, {list(colours)}, folds=folds).table()",
         }
 
     controls = {
@@ -155,19 +157,19 @@ def hp_explorer(data: mk.MortalityData | None = None) -> Panel:
 
 
 def discount_explorer(data: mk.MortalityData | None = None) -> Panel:
-    """The discount factor of the dynamic smoother, from following every point to a straight line."""
+    """The discount factor of the dynamic smoother, from a rough curve to a straight line."""
     table = _one_curve(data or mk.datasets.denmark().select(range(91), 2010, "male"))
 
     @cache
     def describe(delta: float) -> View:
         fit = mk.fit(table, "DLM", delta=delta, draws=1000, seed=1)
-        lower, upper = fit.interval()
+        (lower, upper), sd = fit.interval(), fit.params["sigma2"].item() ** 0.5
         drawn = [
             series("observed", table.ages, table.qx, 6, dots=True),
             series("graduated, 95% interval", fit.ages, fit.fitted, 0, lower=lower, upper=upper),
         ]
         return {
-            "title": f"delta = {delta}: the errors' standard deviation is {fit.params['sigma2'].item() ** 0.5:.2f}",
+            "title": f"delta = {delta}: the errors' standard deviation is {sd:.2f}",
             "notes": [f"{table.name}: {table.describe()}.", *filter(None, [fit.problem])],
             "charts": [lines("Probability of death q", "age", drawn, log=True, wide=True)],
             "code": f'mk.plot(mk.fit(data, "DLM", delta={delta}, draws=1000, seed=1))',

@@ -14,7 +14,7 @@ def register(ipython: Any) -> None:
     """Add the magic to a running IPython."""
 
     def mortkit(line: str) -> Explorer:
-        """``%mortkit explore [variable]`` opens the explorer, on your MortalityData if you name it."""
+        """``%mortkit explore [variable]`` opens the explorer, on your data if you name them."""
         command, *names = line.split() or [""]
         if command != "explore" or len(names) > 1:
             raise UsageError("Write %mortkit explore, or %mortkit explore variable.")

@@ -87,7 +87,8 @@ class Panel(ipywidgets.VBox):  # type: ignore[misc]
         """The widget, and a stand-in that the book's pages bring to life without a kernel."""
         start = html.escape(json.dumps(self.settings(), default=str)) if self.published else ""
         message = "Run this cell to start the widget."
-        page = f'<div class="mortkit-page" data-widget="{self.published}" data-start="{start}">{message}</div>'
+        marks = f'class="mortkit-page" data-widget="{self.published}" data-start="{start}"'
+        page = f"<div {marks}>{message}</div>"
         return {**super()._repr_mimebundle_(**options), "text/html": page, "text/plain": message}
 
 

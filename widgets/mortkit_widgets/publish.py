@@ -54,7 +54,7 @@ def _controls(name: str, panel: Panel) -> Iterator[dict[str, Any]]:
 
 
 def payload(name: str) -> dict[str, Any]:
-    """A widget's controls, and its view for each valid setting, keyed by the controls' positions."""
+    """A widget's controls, and its view for each valid setting of their positions."""
     panel = getattr(mortkit_widgets, name)()
     controls, start = list(_controls(name, panel)), panel.settings()
     sizes = [range(len(control["values"])) for control in controls]

@@ -19,7 +19,9 @@ def rounded(values: Any, digits: int = 3) -> list[float | None]:
 
 def series(name: Any, x: Any, y: Any, colour: int, digits: int = 3, **more: Any) -> View:
     """A line; with ``dots=True``, points; with ``lower`` and ``upper``, a band around it."""
-    limits = {key: rounded(more.pop(key), digits) for key in ("lower", "upper") if key in more}
+    limits: View = {
+        key: rounded(more.pop(key), digits) for key in ("lower", "upper") if key in more
+    }
     return {
         "name": str(name),
         "x": np.ravel(x).tolist(),

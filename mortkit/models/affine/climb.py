@@ -38,7 +38,7 @@ class Surface:
         padded = np.concatenate(
             [weighted, np.broadcast_to(1e-7 * np.eye(m), (len(b), m, m))], axis=1
         )
-        lower = np.linalg.qr(np.nan_to_num(padded[:, :, ::-1]), mode="r")[:, ::-1, ::-1]
+        lower = np.flip(np.linalg.qr(np.nan_to_num(padded[:, :, ::-1]), mode="r"), (1, 2))
         return lower * np.sign(lower.diagonal(axis1=1, axis2=2))[:, :, None]
 
     def pack(self, params: Params) -> Array:

@@ -1,4 +1,4 @@
-"""The loadings and the Kalman filter, compiled by numba. The first axis runs over parameter sets."""
+"""The loadings and the Kalman filter, compiled by numba. The first axis is the parameter set."""
 
 from __future__ import annotations
 

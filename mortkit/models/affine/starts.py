@@ -116,12 +116,12 @@ def embed(small: Structure, params: Params, surface: Surface, places: list[int])
         grown = {**params, "delta": free[None], "sigma": np.zeros((1, m, m))}
         if lacking.any():  # choose the factors so that the curves stay as they were
             ours, theirs = (
-                loadings(*model, surface.panel.terms)[1][0]
-                for model in ((big, grown), (small, params))
+                loadings(model, given, surface.panel.terms)[1][0]
+                for model, given in ((big, grown), (small, params))
             )
             into = np.linalg.lstsq(ours, theirs)[0]
         shocks = np.hstack([into @ params["sigma"][0], 1e-12 * np.eye(m)])
-        grown |= {"x0": params["x0"] @ into.T, "sigma": np.linalg.qr(shocks.T, mode="r").T[None]}
+        grown |= {"x0": params["x0"] @ into.T, "sigma": np.linalg.qr(shocks.T).R.T[None]}
         # The spare factors start at zero, and a large kappa keeps them there.
         for name, spare in (("kappa", 8.0), ("theta_p", 1e-20)):
             if name in params:

@@ -67,7 +67,7 @@ class Uncertainty(Shown):
 
 def flat(structure: Structure, params: Params) -> pd.DataFrame:
     """A column for each free parameter, and a row for each set."""
-    columns = {}
+    columns: dict[str, Array] = {}
     for name in ("x0", "delta", "kappa", "theta_p"):
         columns |= {
             f"{name}[{i + 1}]": v for i, v in enumerate(params[name].T if name in params else [])
@@ -146,7 +146,7 @@ def _refit(solution: Solution, method: str, t_excl: int, seed: list[int]) -> dic
         if method == "bootstrap":  # the same coordinates, over other data
             surface.panel = replace(solution.panel, y=_resample(solution, t_excl, rng))
         else:
-            # Draw the parameters first. Imputing at the estimates alone would understate the errors.
+            # Draw the parameters first. Imputing at the estimates would understate the errors.
             point = IndexForecast(point, _covariance(surface, point)).simulate(1, rng)[0]
             surface = _Completed(solution, surface.unpack(point[None]), rng)
         climber = Climber(surface, point).climb(_STEPS)

@@ -1,4 +1,4 @@
-"""Bayesian graduation and Bayesian Lee-Carter (Silva, Figueiredo, Lobo, Fonseca and Alves, 2023)."""
+"""Bayesian graduation and Bayesian Lee-Carter (Silva and others, 2023)."""
 
 from mortkit.models.bayes.dlm import DynamicLinear
 from mortkit.models.bayes.graduation import Graduation

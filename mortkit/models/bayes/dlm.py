@@ -21,7 +21,7 @@ _WARMUP = 200
 
 @dataclass(frozen=True, repr=False)
 class DynamicLinear(Graduator):
-    """A dynamic linear model over age. The state's covariance moves as G C G' + C (1 - delta) / delta.
+    """A dynamic linear model over age. Its covariance C moves as G C G' + C (1 - delta) / delta.
 
     Args:
         delta: The discount factor, from above 0 to 1; one, or one for each age. Higher is smoother.
@@ -44,7 +44,7 @@ class DynamicLinear(Graduator):
         delta, p, prior = np.array(self.delta, dtype=float), np.size(self.F), self.variance_prior
         if delta.ndim > 1 or not ((delta > 0) & (delta <= 1)).all():
             raise DataError(f"delta must be above 0 and at most 1, not {self.delta}.")
-        allowed = {"G": [(p, p)], "m0": [(), (p,)], "C0": [(), (p, p)]}
+        allowed: dict[str, list[Any]] = {"G": [(p, p)], "m0": [(), (p,)], "C0": [(), (p, p)]}
         for name, shapes in allowed.items():
             if (shape := np.shape(getattr(self, name))) not in shapes:
                 raise DataError(

@@ -187,7 +187,7 @@ class Graduation(Shown, Summarised):
         x0 = int(cells[0].ages[-1]) if x0 is None else whole("x0", x0)
         if not self.ages[0] <= x0 <= min(self.ages[-1], max_age):
             raise DataError(
-                f"x0 = {x0} must lie in the ages {span(self.ages)}, and not past max_age = {max_age}."
+                f"x0 = {x0} must lie in {span(self.ages)}, and not past max_age = {max_age}."
             )
         counts = self.model.uses_counts(cells[0])
         if (method == "hp" and self.model.name != "HP") or (method == "linear" and counts):

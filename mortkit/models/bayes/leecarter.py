@@ -50,7 +50,10 @@ class BayesianLeeCarter(Sampled):
 
     @property
     def equation(self) -> str:
-        return "log m(x,t) = alpha(x) + beta(x) kappa(t) + error, kappa(t) = kappa(t-1) + theta + shock"
+        return (
+            "log m(x,t) = alpha(x) + beta(x) kappa(t) + error, "
+            "kappa(t) = kappa(t-1) + theta + shock"
+        )
 
     def estimate(self, data: MortalityData) -> BayesianLeeCarterFit:
         require_years(data, self.name, 4)
@@ -80,7 +83,8 @@ class BayesianLeeCarter(Sampled):
         enough = np.isfinite(y).sum(axis=1) >= 4
         if enough.sum() < 2:
             raise DataError(
-                f"BLC needs 2 ages with deaths in 4 years, and {data.populations[0]} has {enough.sum()}."
+                f"BLC needs 2 ages with deaths in 4 years, "
+                f"and {data.populations[0]} has {enough.sum()}."
             )
         source = fill_gaps(np.where(enough, enough.cumsum() - 1.0, np.nan)).astype(int)
         draws = _rescale(self._gibbs(y[enough], np.diff(data.years), rng), data.years)

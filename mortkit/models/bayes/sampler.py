@@ -74,7 +74,8 @@ def _modes(target: Target, starts: Array) -> _Mixture:
         plus, across, minus = depth(z + corners)
         return (plus - across - across.T + minus) / (4 * h**2)
 
-    means, covs, masses = [], [], []
+    means: list[Array] = []
+    covs, masses = [], []
     for start in starts:
         found = minimize(
             depth,

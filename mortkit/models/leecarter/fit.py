@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -79,7 +80,7 @@ def _bridge_empty_years(params: Params, structure: Structure, data: MortalityDat
         return params
     bridged = dict(params)
     for name in (name for name, axes in structure.axes.items() if "t" in axes):
-        known = seen if "i" in structure.axes[name] else [seen.any(axis=0)]
+        known: Any = seen if "i" in structure.axes[name] else [seen.any(axis=0)]
         lines = [
             np.interp(data.years, data.years[ok], k[0, ok]) for k, ok in zip(params[name], known)
         ]
@@ -103,7 +104,7 @@ class LeeCarterFit(BaseFit, Likelihood):
 
     @property
     def params(self) -> xr.Dataset:
-        """``ax``, ``bx`` and ``kt``, and the model's others: ``Ii``; ``Bx``, ``Kt``; ``bx2``, ``kt2``.
+        """``ax``, ``bx`` and ``kt``, and any others: ``Ii``; ``Bx``, ``Kt``; ``bx2``, ``kt2``.
 
         An open age group has none. With one population there is no population axis.
         """

@@ -69,7 +69,7 @@ class Projector:
                 f"order has {len(orders)} entries, and the model's indices number "
                 f"{len(self.slots)}: {listed(self.slots)}."
             )
-        times, seen, models = self._times(self.data.years), self.data.usable.any(axis=0), {}
+        times, seen, models = self._times(self.data.years), self.data.usable.max(axis=0), {}
         for (name, (key, row)), order in zip(self.slots.items(), orders * len(self.slots)):
             known = seen[:, row] if "i" in self.structure.axes[key] else seen.any(axis=1)
             series = np.full(times[-1] + 1, np.nan)

@@ -103,7 +103,8 @@ class _Newton:
                         100 / slopes[first][0].size
                     ) + 1e-6
                     block = block + damping.reshape(n, 1, 1, 1) * (block + floor)
-                elif (bend := self.structure.slope(params, first, second)) is not None:
+                elif second in self.structure.term_of[first]:
+                    bend = self.structure.slope(params, first, second)
                     block = block - self._sum(score, bend, first, second)
                 if k < local:
                     by_age[:, j, :, k] = by_age[:, k, :, j] = block.reshape(n, -1)
@@ -130,7 +131,8 @@ class _Newton:
         for j in reversed(range(local)):
             own[:, :j] -= by_age[:, :j, :, j] * own[:, j, None]
             step[self.local[j]] = own[:, j].reshape(n, *self.shapes["ax"])
-        return step, sum((step[name] * gradient[name]).sum(axis=(1, 2, 3)) for name in names) / 2
+        gains = [(step[name] * gradient[name]).sum(axis=(1, 2, 3)) for name in names]
+        return step, np.sum(gains, axis=0) / 2
 
     def _fix_free_directions(self, shared: Array, params: Params) -> None:
         """Forbid the moves that change no fitted rate, such as doubling k and halving b."""

@@ -45,12 +45,14 @@ class Structure:
         """Logit q, or log m."""
         return reduce(operator.add, (product(params, term) for term in self.terms))
 
-    def slope(self, params: Params, *names: str) -> Array | None:
-        """The predictor's derivative by some parameters; None if no term holds them all."""
-        for term in self.terms:
-            if all(name in term for name in names):
-                return product(params, [other for other in term if other not in names])
-        return None
+    @cached_property
+    def term_of(self) -> dict[str, list[str]]:
+        """The product that each parameter stands in."""
+        return {name: term for term in self.terms for name in term}
+
+    def slope(self, params: Params, *names: str) -> Array:
+        """The predictor's derivative by one parameter, or by two of the same term."""
+        return product(params, [other for other in self.term_of[names[0]] if other not in names])
 
 
 def product(params: Params, names: list[str]) -> Array:

@@ -1,0 +1,182 @@
+"""The commands that score models."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+import pandas as pd
+from typer import Exit, Option
+
+from mortkit import datasets, validation
+from mortkit._common import ConvergenceWarning, one_of, span
+from mortkit.cli import arguments as arg
+from mortkit.cli.console import named_models, named_table, say, show, write
+from mortkit.export import check_target
+from mortkit.models import MULTI_POPULATION
+from mortkit.validation import MEASURES, Comparison
+
+
+def compare(
+    data: arg.Data = None,
+    names: arg.Models = None,
+    ages: arg.Ages = None,
+    years: arg.Years = None,
+    populations: arg.Populations = None,
+    trainset1: Annotated[
+        int | None, Option(help="Years in the first training set [a third].")
+    ] = None,
+    nahead: Annotated[int | None, Option(help="Years in each test set [5].")] = None,
+    fixed_train_origin: Annotated[
+        str,
+        Option(help="true: the training set grows. false: it moves by nahead. add_remove1: by 1."),
+    ] = "true",
+    ktmethod: arg.Ktmethod = "arima010",
+    order: arg.Order = None,
+    jump_off: arg.JumpOff = None,
+    lookback: arg.Lookback = None,
+    exclude: arg.Exclude = None,
+    measure: Annotated[str, Option(help=f"Rank by one of {', '.join(MEASURES)}.")] = "MSE",
+    values: arg.Values = None,
+    columns: arg.Columns = None,
+    reading: arg.Reading = None,
+    seed: arg.Seed = 0,
+    n_jobs: arg.Jobs = 1,
+    out: Annotated[
+        Path | None, Option(help="Write a .csv or .xlsx table, or an .html report.")
+    ] = None,
+    force: arg.Force = False,
+) -> None:
+    """Rank models by their forecasts of years that they have not seen.
+
+    By default: the five multi-population models, and the naive forecast of no change.
+    """
+    if out:
+        check_target(out, force, report=True)
+    modes: dict[str, bool | str] = {"true": True, "false": False, "add_remove1": "add_remove1"}
+    mode, measure = (
+        modes[one_of("--fixed-train-origin", fixed_train_origin, modes)],
+        one_of("--measure", measure, MEASURES),
+    )
+    table = named_table(data, ages, years, populations, values, columns, reading)
+    usual = MULTI_POPULATION if len(table.populations) > 1 else ("LC", "LC2", "drift")
+    specs = named_models(arg.items(names) or [*usual, "naive"], seed)
+    options = arg.forecast_options(ktmethod, order, jump_off, lookback, exclude)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)  # the remarks below say the same
+        board = validation.compare(table, specs, trainset1, nahead, mode, n_jobs=n_jobs, **options)
+    first = board.folds[0]
+    say(
+        f"Test: {board.folds.describe()}. The first fits on {span(first.train)} "
+        f"and forecasts {span(first.test)}."
+    )
+    if board.complete:
+        _explain(board, measure)
+    say(*board.remarks())
+    if not board.complete:
+        raise Exit(1)
+    write(board, out, force, measure)
+
+
+def _explain(board: Comparison, measure: str) -> None:
+    ranking = board.ranking(measure)
+    shown = pd.DataFrame(
+        {"rank": range(1, len(ranking) + 1), "model": ranking.index}, ranking.index
+    )
+    shown[measure] = ranking[measure]
+    shown["typical error"] = board.score("MAPE").map("{:.1%}".format)
+    if "skill" in ranking:
+        shown["skill"] = ranking["skill"].dropna().map("{:+.0%}".format)
+    if "standard error" in ranking:
+        gaps = ranking[["behind", "standard error"]].dropna().iloc[1:]
+        shown["behind the leader"] = pd.Series(
+            {name: f"{b:.2g} +/- {se:.2g}" for name, (b, se) in gaps.iterrows()}
+        )
+    show(shown.assign(verdict=ranking["verdict"]), "{:.3g}")
+    leader, close = ranking.index[0], ranking.index[ranking["verdict"] == "within noise"]
+    verdict = f"{leader} forecasts best here."
+    if leader == "naive" and len(ranking) > 1:
+        verdict = "No model beats repeating the last year's rates here; "
+        verdict += f"{ranking.index[1]} comes closest."
+    if len(close):
+        verdict += f" The lead over {', '.join(close)} could be chance."
+    elif (ranking["verdict"] == "too few folds to tell").any():
+        verdict += " There are too few folds to tell whether the lead is chance."
+    say(
+        verdict,
+        f"{measure} is the {MEASURES[measure].meaning}; q is the probability of death. "
+        "The typical error is the mean miss as a share of q (MAPE)."
+        + " Skill is the share of naive's error that a model removes."
+        * ("skill" in ranking),
+    )
+
+
+def study(
+    data: arg.Data = None,
+    names: arg.Models = None,
+    methods: Annotated[str, Option(help="With commas between.")] = ",".join(
+        validation.studies.METHODS
+    ),
+    sex: Annotated[
+        str, Option(help="For a folder of HMD files: female, male or total.")
+    ] = "female,male",
+    ages: arg.Ages = None,
+    years: Annotated[str | None, Option(help="Keep each population's years within these.")] = None,
+    populations: arg.Populations = None,
+    repeats: Annotated[int, Option(help="The number of random hold-outs.")] = 100,
+    ktmethod: arg.Ktmethod = "arimapdq",
+    order: arg.Order = None,
+    checkpoint: Annotated[
+        Path | None, Option(help="A file from which the study can resume.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, Option(help="The address of a dask scheduler to run on.")
+    ] = None,
+    values: arg.Values = None,
+    columns: arg.Columns = None,
+    reading: arg.Reading = None,
+    seed: arg.Seed = 0,
+    n_jobs: arg.Jobs = -1,
+    out: arg.Out = None,
+    force: arg.Force = False,
+) -> None:
+    """Score LC, LC2 and LC2-O by four resampling methods on every population.
+
+    Given a folder of HMD files, it takes each country on its own years.
+    """
+    if out:
+        check_target(out, force)
+    tables: Any
+    if data and len(data) == 1 and any(Path(data[0]).glob("*.Deaths_1x1.txt")):
+        kept, codes = arg.numbers("--years", years), arg.items(populations)
+        tables = {
+            f"{code} {one}": table.select(
+                arg.numbers("--ages", ages), kept and np.intersect1d(table.years, list(kept))
+            )
+            for one in arg.items(sex)
+            for code, table in datasets.europe(one, data[0]).items()
+            if code in codes or not codes
+        }
+    else:
+        tables = named_table(data, ages, years, populations, values, columns, reading)
+    specs = named_models(arg.items(names) or ["LC", "LC2", "LC2-O"], seed)
+    with validation.studies.cluster(scheduler):
+        rows = validation.study(
+            tables,
+            specs,
+            arg.items(methods),
+            repeats=repeats,
+            seed=seed,
+            n_jobs=n_jobs,
+            checkpoint=checkpoint,
+            **arg.forecast_options(ktmethod, order, None, None, None),
+        )
+    say(f"How many of the {rows['population'].nunique()} populations each model wins:")
+    show(validation.wins(rows).reset_index())
+    say(
+        f"Of {rows['folds'].sum():,} fits, {rows['not_converged'].sum():,} did not converge "
+        f"and {rows['failed'].sum():,} failed."
+    )
+    write(rows, out, force)
