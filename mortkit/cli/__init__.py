@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import sys
 import warnings
 from typing import Any
@@ -37,6 +38,8 @@ def main(arguments: list[str] | None = None) -> None:
     def note(message: Any, *rest: Any) -> None:
         print(f"Warning: {message}", file=sys.stderr)
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # not every terminal can show every name
+        sys.stdout.reconfigure(errors="replace")
     try:
         with warnings.catch_warnings():
             warnings.showwarning = note  # type: ignore[assignment]

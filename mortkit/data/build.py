@@ -113,6 +113,11 @@ def from_cubes(
         if len(last) and (last == 1).all():  # everyone dies: the table's way to say "and over"
             widths[-1] = np.inf
     cubes = derive(given, widths)
+    for key in {"qx", "mx"} & given.keys() if counts else ():
+        # Both were given. If they are far apart, some column is not what its name suggests.
+        far = (abs(given[key] - cubes[key[0]]) > 0.5 * cubes[key[0]]) & (cubes[key[0]] > 0)
+        if far.sum() > (cubes[key[0]] > 0).sum() / 2:
+            refuse(key, far, f"{key} and deaths / exposure disagree; drop one, or give per=")
     if not (cubes["m"] >= 0).any() and not (cubes["w"] > 0).any():
         raise DataError("The table has no usable cell: every value is missing or has no exposure.")
     uniform = counts or {"qx", "mx"} <= given.keys()

@@ -44,13 +44,18 @@ class Spec(Shown):
         """Fit the model, and warn if it does not converge."""
         return warn_if_unconverged(self.estimate(require_data(data)))
 
-    def _lines(self) -> list[str]:
+    @property
+    def options(self) -> list[tuple[str, Any]]:
+        """The options that differ from their defaults."""
         changed = [
             (option.name, getattr(self, option.name))
             for option in fields(self)[2:]
             if getattr(self, option.name) != option.default
         ]
-        options = ", ".join(f"{key}={value!r}" for key, value in [*changed, *self.forecast_options])
+        return [*changed, *self.forecast_options]
+
+    def _lines(self) -> list[str]:
+        options = ", ".join(f"{key}={value!r}" for key, value in self.options)
         return [f"{self.name}: {self.equation}", *([options] if options else [])]
 
 

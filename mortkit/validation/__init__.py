@@ -3,7 +3,7 @@
 from mortkit.validation.comparison import Comparison, compare
 from mortkit.validation.ensemble import Ensemble
 from mortkit.validation.loop import CrossValidation, cross_validate
-from mortkit.validation.measures import MEASURES
+from mortkit.validation.measures import MEASURES, accuracy
 from mortkit.validation.splits import Fold, Folds, blocked_folds, folds, holdout, repeated_holdout
 from mortkit.validation.studies import study, wins
 
@@ -14,6 +14,7 @@ __all__ = [
     "Ensemble",
     "Fold",
     "Folds",
+    "accuracy",
     "blocked_folds",
     "compare",
     "cross_validate",

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from mortkit._common import Array, DataError
+from mortkit._common import Array, DataError, one_of
 from mortkit.data import MortalityData
 from mortkit.data.rates import by_age
 from mortkit.forecast import Forecast
-from mortkit.models.base import binomial_loglik
+from mortkit.models.base import binomial_loglik, require_data
 
 Axes = tuple[int, ...]
 
@@ -131,3 +131,21 @@ MEASURES = {
     "interval95": Measure(partial(_interval_score, level=0.95), "score of the 95% interval"),
 }
 BASIC = ("SSE", "MSE", "MAE", "MAPE")
+
+
+def accuracy(data: MortalityData, predicted: Any, measure: str = "MSE") -> float:
+    """Score a forecast, a fit or any table of rates against the same cells of ``data``."""
+    rates = require_data(getattr(predicted, "rates", predicted))
+    observed = require_data(data).select(rates.ages, rates.years, rates.populations)
+    forecast = (
+        predicted
+        if isinstance(predicted, Forecast)
+        else Forecast(observed, rates.years, rates.cubes["q"])
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        score = MEASURES[one_of("measure", measure, MEASURES)].score(
+            Outcome(observed, forecast, predicted), (0, 1, 2)
+        )
+    if not np.isfinite(score):
+        raise DataError(f"There are no cells from which to compute {measure}.")
+    return float(score)

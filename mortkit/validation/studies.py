@@ -61,11 +61,9 @@ def study(
     chosen = [
         one_of("method", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)
     ]
-    if checkpoint and not all(isinstance(spec, Spec) for spec in specs.values()):
-        raise DataError("A checkpoint cannot tell whether a model of your own has changed.")
     job = {
         "data": {name: table.fingerprint for name, table in tables.items()},
-        "models": {name: repr(spec) for name, spec in specs.items()},
+        "models": _plain(tuple(specs.items())) if checkpoint else None,
         "methods": chosen,
         "repeats": whole("repeats", repeats),
         "seed": whole("seed", seed, 0),
@@ -91,6 +89,17 @@ def study(
         message = f"{table['failed'].sum()} folds failed; see the columns failed and error."
         warnings.warn(message, ConvergenceWarning, stacklevel=2)
     return table.astype(dict.fromkeys(SEVEN, float))
+
+
+def _plain(value: Any) -> Any:
+    """Models and their options in JSON's types, for a checkpoint to recognise."""
+    if isinstance(value, Spec):
+        return [value.name, _plain(tuple(value.options))]
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    if not isinstance(value, str | int | float | None):
+        raise DataError("A checkpoint cannot tell whether a model of your own has changed.")
+    return value
 
 
 @contextmanager

@@ -175,6 +175,7 @@ def _populations(
     def name(label: Any) -> str:
         text = str(int(label)) if isinstance(label, float) and label.is_integer() else str(label)
         text = " ".join(unicodedata.normalize("NFC", text).strip("\ufeff\u200b").split())
+        text = re.sub(r"[\x00-\x1f\x7f]", "", text)  # these would act on a terminal
         text = re.sub(r"^'(?=[=+@-])", "", text)  # the mark that keeps a name from being a formula
         return names.SEXES[text.lower()] if eurostat and text in ("F", "M", "T") else text
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 
 import numpy as np
 import pandas as pd
@@ -71,6 +72,7 @@ def _number(text: str, mark: str, flags: bool) -> float:
             return float(text)  # nearly every cell ends here
         except ValueError:
             pass
+    text = unicodedata.normalize("NFKC", text)
     text = (re.sub(r"\s+[a-z@]+\s*$", "", text) if flags else text).translate(_PADDING)
     if text.lower() in MISSING:
         return np.nan

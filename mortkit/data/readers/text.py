@@ -60,6 +60,12 @@ def _decode(content: bytes, path: Path, encoding: str | None) -> tuple[str, str]
     except (UnicodeError, LookupError) as error:
         if encoding:
             raise DataError(f"{path} cannot be read as {encoding}: {error}.") from error
+        lenient = content.decode("utf-8", errors="replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
+            row = lenient[: lenient.index("\ufffd")].count("\n") + 1
+            raise DataError(
+                f"{path}, row {row}: a damaged character in a UTF-8 file. Mend it, or give encoding=."
+            ) from error
         guessed = _code_page(content)
         text = content.decode(guessed, errors="replace")
     if "\0" in text.rstrip("\0"):
@@ -75,8 +81,9 @@ def _code_page(content: bytes) -> str:
     sample = b" ".join(words)
     western = sample.decode("cp1252", errors="replace")
     if re.search(r"[^\x00-\x7f]{4}|\ufffd|[a-z][\x80-\xbf\u0160-\u2122][a-z]", western):
-        best = from_bytes(sample).best()
-        return best.encoding if best else "cp1252"
+        # The digits and delimiters are ASCII, so only a code page that keeps them will do.
+        pages = (match.encoding for match in from_bytes(sample))
+        return next((page for page in pages if b"x,1;".decode(page, "replace") == "x,1;"), "cp1252")
     return "cp1252"
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from functools import lru_cache
 from typing import Any
 
@@ -107,7 +107,7 @@ class Affine(Spec):
         start = None if self.start is None else stacked(structure, dict(self.start))
         job = {
             "data": data.fingerprint,
-            "model": repr(structure),
+            "model": astuple(structure),
             "starts": [self.start, self.n_starts],
         }
         saved, solutions = Checkpoint(self.checkpoint, "affine-fit", job), []

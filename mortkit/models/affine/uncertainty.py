@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -107,7 +107,7 @@ def uncertainty(
     point = surface.pack(solution.params)[0]
     job = {
         "data": hashlib.sha256(solution.panel.y.tobytes()).hexdigest(),
-        "model": [repr(structure), f"{solution.loglik:.3f}"],
+        "model": [*astuple(structure), f"{solution.loglik:.3f}"],
         "settings": [method, t_excl, whole("seed", seed, 0)],
     }
     saved = Checkpoint(checkpoint, "affine-uncertainty", job)

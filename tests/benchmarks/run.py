@@ -1,0 +1,215 @@
+"""The benchmark, whose figures are on the book's performance page.
+
+python tests/benchmarks/run.py [part ...]
+
+It needs the papers' data in MORTKIT_DATA. The part table2 runs R beside mortkit if R has gnm
+and forecast. Each timing leaves out compiling, which the part startup measures.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["TQDM_DISABLE"] = "1"
+sys.path.insert(0, str(Path(__file__).parent.parent))
+
+import accuracy  # noqa: E402
+import numpy as np  # noqa: E402
+import pandas as pd  # noqa: E402
+from support import FIVE, reference, small  # noqa: E402
+
+import mortkit as mk  # noqa: E402
+from mortkit.models.leecarter.estimate import estimate  # noqa: E402
+
+
+def timed(work, repeats=1):
+    """The shortest time, and the result. Remembered fits are dropped first."""
+    times = []
+    for _ in range(repeats):
+        estimate.cache_clear()
+        start = time.perf_counter()
+        result = work()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def fresh(code):
+    """Run code in a new Python that has compiled nothing: its seconds, peak MB and output."""
+    peak = "print(next(line.split()[1] for line in open('/proc/self/status') if 'VmHWM' in line))"
+    with tempfile.TemporaryDirectory() as cache:
+        command = [sys.executable, "-W", "ignore", "-c", f"import mortkit as mk\n{code}\n{peak}"]
+        seconds, out = timed(
+            lambda: subprocess.check_output(
+                command, env={**os.environ, "NUMBA_CACHE_DIR": cache}, text=True
+            )
+        )
+    *lines, kilobytes = out.splitlines()
+    return seconds, int(kilobytes) / 1000, lines
+
+
+def table2():
+    settings = [
+        (mk.datasets.spain_regions("male"), FIVE, 8, 5),
+        (mk.datasets.spain_regions("female"), FIVE, 10, 1),
+    ]
+    ours, _ = timed(
+        lambda: [mk.compare(*setting, ktmethod="arimapdq").table() for setting in settings], 4
+    )
+    print(f"Table 2: {ours:.2f} s; {380 / ours:.0f} times the R package's recorded 380 s")
+    probe = ["Rscript", "-e", "library(gnm); library(forecast)"]
+    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+        print("R with gnm and forecast is not installed")
+        return
+    script = Path(__file__).with_name("table2.R")
+    *entries, seconds = subprocess.check_output(
+        ["Rscript", script, mk.datasets.fetch("spain_regions")], text=True
+    ).splitlines()
+    print(
+        f"R in this run: {float(seconds):.0f} s; ratio {float(seconds) / ours:.0f}",
+        *entries,
+        sep="\n",
+    )
+
+
+def scaling():
+    for name in FIVE:
+        tables = [small(n_regions=n, n_years=30, ages=range(60, 80), model=name) for n in (18, 180)]
+        few, many = (
+            timed(lambda table=table, name=name: mk.fit(table, name).forecast(5), 7)[0]
+            for table in tables
+        )
+        print(
+            f"{name}: 18 populations {few * 1e3:.0f} ms, 180 populations {many / few:.1f} times that"
+        )
+    seconds, memory, _ = fresh(
+        f"d = mk.datasets.simulated_regions(50, 70, 'ACFM', ages=range(111))\nfor m in {FIVE}: mk.fit(d, m).forecast(10)"
+    )
+    print(f"111 ages x 70 years x 50 populations, five models: {seconds:.1f} s, {memory:.0f} MB")
+
+
+def startup():
+    seconds, _, _ = fresh("from mortkit.cli import app; app(['compare'], standalone_mode=False)")
+    print(f"mortkit compare, first run: {seconds:.1f} s")
+    affine_sizes = """data = mk.datasets.denmark().select(range(50, 60))
+for n in range(1, 6):
+    params = dict(x0=[0] * n, delta=[0] * n, kappa=[0] * n, sigma=[1] * n, r1=0, r2=0, rc=1)
+    mk.model("BS", n_factors=n).loglik(data, params)"""
+    for label, code in {
+        "arimapdq": "mk.timeseries.auto_arima([1, 2, 4, 3, 6, 7, 9])",
+        "every affine size": affine_sizes,
+    }.items():
+        print(f"compiling {label}: {fresh(code)[0] - fresh('')[0]:.1f} s")
+
+
+def reading():
+    with tempfile.TemporaryDirectory() as folder:
+        for regions in (10, 100):
+            path = Path(folder) / f"{regions}.csv"
+            rows = small(n_regions=regions, n_years=100, ages=range(100)).to_frame()
+            rows["exposure"] += np.random.default_rng(0).random(len(rows)).round(2)
+            rows.drop(columns=["qx", "mx"]).to_csv(path, index=False)
+            print(
+                f"reading {len(rows):,} rows: {timed(lambda path=path: mk.read(path), 2)[0]:.2f} s"
+            )
+
+
+def explorer():
+    from mortkit_widgets import explorer
+
+    panel, times = explorer(mk.datasets.spain_regions(), FIVE), []
+    for warm in (False, True):
+        for name, values in (
+            ("nahead", [4, 3, 2, 1]),
+            ("trainset1", [8, 5, 3, 20, 10]),
+            ("nahead", [5]),
+        ):
+            for value in values:
+                seconds, _ = timed(
+                    lambda name=name, value=value: setattr(panel.controls[name], "value", value)
+                )
+                times += [seconds] * warm
+    print(
+        f"explorer, a move once fitted: median {np.median(times) * 1e3:.0f} ms, slowest {max(times) * 1e3:.0f} ms"
+    )
+
+
+def study():
+    code = """import time, numpy as np
+tables = {f"{code} {sex}": t.select(range(110), t.years[t.years <= 2016])
+          for sex in ("female", "male") for code, t in mk.datasets.europe(sex).items()}
+mk.timeseries.auto_arima([1, 2, 4, 3, 6, 7, 9])
+start = time.perf_counter()
+rows = mk.study(tables, n_jobs=JOBS)
+print(time.perf_counter() - start)
+import psutil
+workers = sum(p.memory_info().rss for p in psutil.Process().children()) / 1e6
+print(f"workers {workers:.0f} MB; finite {np.isfinite(rows.select_dtypes('number')).all(axis=None)};",
+      rows[["folds", "not_converged", "failed"]].sum().to_dict())
+print(mk.wins(rows))"""
+    seconds = {}
+    for jobs in (2, 1):
+        _, memory, (seconds[jobs], *rest) = fresh(code.replace("JOBS", str(jobs)))
+        print(
+            f"study, {jobs} workers: {float(seconds[jobs]):.0f} s; main process {memory:.0f} MB;",
+            "\n".join(rest),
+        )
+    print(f"two workers are {float(seconds[1]) / float(seconds[2]):.2f} times as fast")
+
+
+def affine():
+    data, cases = mk.datasets.usa_male_cohorts(), reference("affine.json")
+    for n in range(1, 6):
+        mk.fit(data, "BS", n_factors=n, n_starts=1)
+    spec = mk.model("BS")
+    seconds, _ = timed(lambda: [spec.loglik(data, cases[2]["params"]) for _ in range(1000)], 3)
+    print(f"one three-factor log-likelihood: {seconds:.3f} ms")
+    for case in cases:
+        model = mk.model(case["model"], n_factors=case["n_factors"], dependent=case["dependent"])
+        seconds, fit = timed(lambda model=model: model.fit(data))
+        print(
+            f"{model.name} {model.size} dependent={model.dependent}: {seconds:.1f} s; {fit.loglik:.1f} ({fit.loglik - case['loglik']:+.2f})"
+        )
+    fit = spec.fit(data)
+    seconds, result = timed(lambda: fit.uncertainty(n=500, n_jobs=2))
+    print(
+        f"500 bootstrap refits on two cores: {seconds:.0f} s; {result.not_converged} not converged"
+    )
+
+
+def bayes():
+    us = mk.datasets.usa_counts().select(range(81), 1980, "total")
+    for data, model in [
+        (us, mk.model("HP", likelihood="lognormal")),
+        (us, mk.model("DLM")),
+        (mk.datasets.portugal(), mk.model("BLC")),
+    ]:
+        seconds, fit = timed(lambda data=data, model=model: mk.fit(data, model, seed=1), 3)
+        print(
+            f"{model.name}: {seconds:.2f} s; {fit.summary()['ess'].min() / seconds:.0f} effective draws a second"
+        )
+
+
+PARTS = [
+    table2,
+    scaling,
+    startup,
+    reading,
+    explorer,
+    study,
+    affine,
+    bayes,
+    accuracy.ensemble,
+    accuracy.coverage,
+]
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mk.ConvergenceWarning)
+    pd.set_option("display.width", 200, "display.max_columns", 30)
+    parts = {part.__name__: part for part in PARTS}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -1,0 +1,261 @@
+import json
+import subprocess
+import sys
+import time
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.integrate import solve_ivp
+from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
+from support import ROOT, reference, us_cohorts
+
+import mortkit as mk
+from mortkit.models.affine.climb import Climber, Surface
+from mortkit.models.affine.statespace import Panel, System, stacked
+from mortkit.models.affine.structures import Structure
+from mortkit.models.affine.uncertainty import flat
+
+CASES = reference("affine.json")
+each_case = pytest.mark.parametrize(
+    "case", CASES, ids=lambda c: f"{c['model']} {c['n_factors']} {c['dependent']}"
+)
+
+
+def spec(case, **options):
+    return mk.model(
+        case["model"], n_factors=case["n_factors"], dependent=case["dependent"], **options
+    )
+
+
+def system(case, panel):
+    structure = Structure(case["model"], case["n_factors"], case["dependent"])
+    return System(structure, stacked(structure, case["params"]), panel.terms, 1)
+
+
+@each_case
+def test_loadings_agree_with_the_reference(case):
+    found = spec(case).loadings(case["params"], case["terms"])
+    assert_allclose(found["intercept"], case["intercept"], rtol=1e-6)
+    assert_allclose(found["loadings"], case["loadings"], rtol=1e-9)
+
+
+@pytest.mark.data
+@each_case
+def test_likelihoods_and_states_agree_with_the_reference(case):
+    data = mk.datasets.usa_male_cohorts()
+    assert spec(case).loglik(data, case["params"]) == pytest.approx(case["loglik"], abs=1e-3)
+    assert_allclose(
+        system(case, Panel.of(data)).filter(Panel.of(data).y).means[-1],
+        case["last_state"],
+        rtol=1e-6,
+    )
+
+
+@pytest.mark.data
+@each_case
+def test_fits_reach_the_best_known_likelihood(case):
+    fit = spec(case).fit(mk.datasets.usa_male_cohorts())
+    assert fit.loglik >= case["loglik"] - 1
+    assert fit.converged
+    assert fit.n_params == case["n_params"]
+    assert fit.mape.max() < 0.06
+
+
+@pytest.mark.parametrize(
+    ("name", "delta", "matrix", "rho"),
+    [
+        ("BS", [-0.05, 0.02, -0.05], [[-0.05, 0], [0.02, -0.05]], [1, 1]),
+        ("BS", [0, 0.3, 0], [[0, 0], [0.3, 0]], [1, 1]),
+        ("GMk", [0.4, 0, -0.1], [[0.4, 0], [0, -0.1]], [1, np.exp(5)]),
+        ("AFNS", [0], np.zeros((3, 3)), [1, 1, 0]),
+        ("AFUNS", [-0.07, 0.2, -0.07], [[0, 0, 0], [0, -0.07, 0.2], [0, 0, -0.07]], [1, 1, 0]),
+        ("CIR", [-0.1, 0], [[-0.1, 0], [0, 0]], [1, 1]),
+    ],
+)
+def test_loadings_solve_the_differential_equations(name, delta, matrix, rho):
+    m, cir = len(rho), name == "CIR"
+    sigma = 0.01 * (np.eye(m) if cir else np.tri(m))
+    params = {
+        "x0": [0] * m,
+        "delta": delta,
+        "kappa": [0.2] * m,
+        "theta_p": [0.01] * m,
+        "sigma": sigma.diagonal() if cir else sigma,
+        "r1": 0,
+        "r2": 0,
+        "rc": 1,
+    }
+
+    def slope(_, state):
+        b, squares = state[1:], (sigma.T @ state[1:]) ** 2 / 2
+        return [
+            0.2 * 0.01 * b.sum() if cir else squares.sum(),
+            *(-np.array(rho) - np.transpose(matrix) @ b + cir * squares),
+        ]
+
+    terms = np.array([1, 10, 50])
+    solved = (
+        -solve_ivp(slope, (0, 50), np.zeros(m + 1), t_eval=terms, rtol=1e-11, atol=1e-14).y / terms
+    )
+    found = mk.model(name, n_factors=m, dependent=not cir).loadings(params, terms)
+    assert_allclose(found["intercept"], solved[0], rtol=1e-7)
+    assert_allclose(found["loadings"], solved[1:].T, rtol=1e-7, atol=1e-12)
+
+
+@pytest.mark.parametrize("case", [CASES[2], CASES[6]], ids=["BS", "dependent AFNS"])
+def test_filter_and_smoother_agree_with_statsmodels_on_living_cohorts(case):
+    data = (
+        mk.datasets.usa()
+        .select(range(50, 100), populations="male")
+        .by_cohort()
+        .select(years=range(1910, 1940))
+    )
+    panel = Panel.of(data)
+    ours, kappa, sigma = (
+        system(case, panel),
+        np.array(case["params"]["kappa"]),
+        np.array(case["params"]["sigma"]),
+    )
+    sigma, decay, sums = (
+        sigma if case["dependent"] else np.diag(sigma),
+        np.diag(np.exp(-kappa)),
+        kappa + kappa[:, None],
+    )
+    shock, s = sigma @ sigma.T * (1 - np.exp(-sums)) / sums, np.arange(1, 51)
+    noise = (
+        case["params"]["rc"] + case["params"]["r1"] * np.exp(case["params"]["r2"] * s).cumsum() / s
+    )
+    oracle = KalmanSmoother(50, 3, tolerance=0)
+    oracle.bind(panel.y)
+    oracle["design"], oracle["obs_intercept"], oracle["obs_cov"] = (
+        ours.b[0],
+        ours.a[0],
+        np.diag(noise),
+    )
+    oracle["transition"], oracle["selection"], oracle["state_cov"] = decay, np.eye(3), shock
+    oracle.initialize_known(decay @ case["params"]["x0"], 1e-10 * decay**2 + shock)
+    theirs, (means, covs) = oracle.smooth(), ours.smooth(ours.filter(panel.y))
+    assert np.isnan(panel.y).any()
+    assert spec(case).loglik(data, case["params"]) == pytest.approx(theirs.llf_obs.sum(), abs=1e-3)
+    assert_allclose(means, theirs.smoothed_state.T, atol=1e-7)
+    assert_allclose(covs, theirs.smoothed_state_cov.T, rtol=1e-2, atol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "data",
+    [us_cohorts("female"), mk.datasets.denmark().select(range(50, 99), populations="male")],
+    ids=["US women", "Danish men"],
+)
+def test_every_model_converges_and_none_ends_below_one_inside_it(data):
+    loglik = {}
+    for name, size in [
+        ("BS", 2),
+        ("BS", 3),
+        ("GMk", 2),
+        ("AFRNS", 2),
+        ("AFNS", 3),
+        ("AFUNS", 3),
+        ("AFGNS", 5),
+        ("CIR", 3),
+    ]:
+        for dependent in (False, True)[: 1 if name == "CIR" else 2]:
+            fit = mk.fit(data, name, n_factors=size, dependent=dependent, n_starts=3)
+            assert fit.converged, fit
+            assert fit.model.loglik(data, fit.params) == pytest.approx(fit.loglik)
+            loglik[name, size, dependent] = fit.loglik
+            assert fit.loglik >= loglik[name, size, False] - 0.01
+    for dependent in (False, True):
+        for big, small in [
+            (("BS", 3), ("BS", 2)),
+            (("BS", 2), ("AFRNS", 2)),
+            (("AFNS", 3), ("AFRNS", 2)),
+            (("AFUNS", 3), ("AFNS", 3)),
+            (("AFGNS", 5), ("AFNS", 3)),
+        ]:
+            assert loglik[*big, dependent] >= loglik[*small, dependent] - 0.01
+        assert loglik["GMk", 2, dependent] == pytest.approx(loglik["BS", 2, dependent], abs=0.5)
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return mk.fit(us_cohorts(), "AFRNS")
+
+
+def test_goodness_of_fit_and_projection(fit):
+    assert fit.bic == pytest.approx(-2 * fit.loglik + 10 * np.log(1650))
+    assert fit.rmse == pytest.approx(
+        np.sqrt(np.mean((fit.average - fit.fitted_average).values ** 2))
+    )
+    assert 0.7 < fit.residuals.std() < 1.3
+    assert fit.history.query("start == 0")["loglik"].is_monotonic_increasing
+    state = fit.states()["mean"][-1] * np.exp(-3 * fit.params["kappa"])
+    average = fit.loadings["intercept"] + fit.loadings["loadings"] @ state
+    estimate, lower, upper = fit.forecast(3).survival(0.9, seed=1)[:, :, -1, 0]
+    assert_allclose(estimate[:30], np.exp(-average * average["term"])[:30], rtol=2e-3)
+    assert ((lower < estimate) & (estimate < upper)).all()
+
+
+def test_the_chance_of_negative_rates_agrees_with_paths():
+    fit = mk.fit(us_cohorts(), "BS", start=CASES[2]["params"])
+    chance, paths = fit.negative_probability(40), fit.forecast(40).simulate(2000, seed=1)
+    assert chance.max() > 0.02
+    assert_allclose(chance, (paths[:, :, -1] == 0).mean("path"), atol=0.03)
+
+
+def test_standard_errors_match_the_spread_over_simulated_data(fit):
+    truth, rng, solutions = fit.solutions[0], np.random.default_rng(0), []
+    for _ in range(60):
+        system, x, rows = truth.system, truth.params["x0"][0], []
+        for _ in range(33):
+            x = rng.multivariate_normal(system.state[0, 1] * x, system.shock[0])
+            rows.append(rng.normal(system.a[0] + system.b[0] @ x, np.sqrt(system.noise[0])))
+        surface = Surface(truth.structure, replace(truth.panel, y=np.array(rows)))
+        point = Climber(surface, surface.pack(truth.params)[0]).climb(100).point
+        solutions.append(replace(truth, panel=surface.panel, params=surface.unpack(point[None])))
+    spread = np.std([flat(truth.structure, s.params).iloc[0] for s in solutions], axis=0)
+    for method in ("bootstrap", "imputation"):
+        errors = [replace(fit, solutions=(s,)).uncertainty(method, 25).se for s in solutions[:3]]
+        ratios = (sum(errors) / 3 / spread).drop("r1")  # r1 varies over powers of ten
+        assert ratios.between(0.5, 2).all(), ratios
+
+
+def test_refits_do_not_depend_on_workers_or_interruptions(fit, tmp_path):
+    path, whole = tmp_path / "refits.json", fit.uncertainty(n=6, seed=3)
+    fit.uncertainty(n=3, seed=3, checkpoint=path)
+    assert fit.uncertainty(n=6, seed=3, checkpoint=path, n_jobs=2).draws.equals(whole.draws)
+    with pytest.raises(mk.DataError, match="other settings"):
+        fit.uncertainty(n=6, seed=4, checkpoint=path)
+
+
+def test_a_killed_fit_resumes(tmp_path):
+    path = tmp_path / "fit.json"
+    code = f"from support import *; mk.fit(us_cohorts(), 'AFUNS', checkpoint={str(path)!r})"
+    with subprocess.Popen([sys.executable, "-c", code], cwd=ROOT / "tests") as process:
+        while process.poll() is None and not (
+            path.exists() and len(json.loads(path.read_text())["done"]) > 2
+        ):
+            time.sleep(0.02)
+        process.kill()
+    stored = json.loads(path.read_text())
+    assert stored["version"] == 1
+    assert 2 < len(stored["done"]) < 12
+    assert (
+        mk.fit(us_cohorts(), "AFUNS", checkpoint=path).loglik
+        == mk.fit(us_cohorts(), "AFUNS").loglik
+    )
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: mk.model("AFNS", n_factors=4), "has 3 factors, not 4"),
+        (lambda: mk.model("CIR", dependent=True), "independent"),
+        (lambda: mk.model("BS").loglik(us_cohorts(), CASES[0]["params"]), r"x0 must be.*\(3,\)"),
+        (lambda: mk.fit(us_cohorts().select(ages=range(50, 53)), "BS"), "first 5 ages"),
+    ],
+)
+def test_impossible_models(call, message):
+    with pytest.raises(mk.DataError, match=message):
+        call()

@@ -1,0 +1,55 @@
+"""Reference figures and small tables that several test files use."""
+
+import csv
+import json
+import os
+from pathlib import Path
+
+import numpy as np
+
+import mortkit as mk
+
+ROOT = Path(__file__).resolve().parent.parent
+FIVE = ["multiplicative", "additive", "CFM", "joint-K", "ACFM"]
+
+
+def reference(name):
+    text = (ROOT / "tests" / "reference" / name).read_text()
+    return json.loads(text) if name.endswith(".json") else list(csv.DictReader(text.splitlines()))
+
+
+def data_folder():
+    return Path(os.environ["MORTKIT_DATA"])
+
+
+def usa():
+    return mk.datasets.usa().select(ages=range(91), years=range(1991, 2021))
+
+
+def small(seed=0, **options):
+    settings = {"n_regions": 3, "n_years": 14, "ages": range(60, 75), **options}
+    return mk.datasets.simulated_regions(seed=seed, **settings)
+
+
+def with_counts(data, deaths=None, exposure=None, populations=None):
+    """A table like ``data``, with other counts or names."""
+    return mk.MortalityData.from_arrays(
+        deaths=data.deaths if deaths is None else deaths,
+        exposure=data.exposure if exposure is None else exposure,
+        ages=data.age_labels,
+        years=data.years,
+        populations=populations or data.populations,
+    )
+
+
+def us_cohorts(sex="male"):
+    table = mk.datasets.usa().select(ages=range(50, 100), populations=sex)
+    return table.by_cohort().select(years=range(1883, 1916))
+
+
+def assert_same_table(a, b, rtol=1e-9):
+    assert a.populations == b.populations
+    assert a.age_labels == b.age_labels
+    assert list(a.years) == list(b.years)
+    for name in ("qx", "mx", "weights"):
+        np.testing.assert_allclose(getattr(a, name), getattr(b, name), rtol=rtol)

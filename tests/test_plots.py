@@ -1,0 +1,67 @@
+import io
+
+import matplotlib.pyplot as plt
+import pytest
+from numpy.testing import assert_allclose
+from support import FIVE, small, us_cohorts, with_counts
+
+import mortkit as mk
+
+pytestmark = pytest.mark.filterwarnings("ignore::mortkit.ConvergenceWarning")
+DATA = with_counts(
+    small(), populations=["$a_{$", "_b", "<b>"]
+)  # names that matplotlib would misread
+YEAR = mk.datasets.denmark().select(years=2010, populations="male")
+RESULTS = [
+    (lambda: DATA, "rates surface expectancy"),
+    *[
+        (lambda name=name: mk.fit(DATA, name), "parameters residuals fitted")
+        for name in [*FIVE, "LC2"]
+    ],
+    (lambda: mk.fit(small(n_regions=12), "ACFM").forecast(5), "fan survival expectancy"),
+    (lambda: mk.fit(DATA, "naive").forecast(5), "fan"),
+    (lambda: mk.fit(us_cohorts(), "AFRNS"), "parameters residuals fitted mape history"),
+    (lambda: mk.fit(us_cohorts(), "AFRNS").uncertainty(n=3), "draws"),
+    (lambda: mk.fit(DATA, "BLC", draws=50), "parameters improvement fitted trace expectancy"),
+    (lambda: mk.fit(YEAR, "HP", draws=50), "curves trace expectancy"),
+    (
+        lambda: [mk.fit(YEAR, "DLM", draws=50).close(how) for how in ("plateau", "linear")],
+        "curves expectancy",
+    ),
+    (lambda: mk.repeated_holdout(DATA.years, 5), "folds"),
+    (lambda: mk.compare(DATA, FIVE), "errors folds"),
+    (lambda: mk.study(DATA, methods=["hold-out", "k-fold"]), "radar populations"),
+    (lambda: mk.annuity(mk.fit(DATA).forecast(5), 65, level=0.9), "years"),
+]
+
+
+@pytest.mark.parametrize(("make", "kinds"), RESULTS)
+def test_every_kind_of_figure_renders(make, kinds):
+    result = make()
+    for kind in kinds.split():
+        figure = mk.plot(result, kind)
+        figure.savefig(io.BytesIO(), dpi=30)
+        assert figure.axes[0].has_data()
+    assert not plt.get_fignums()
+
+
+def test_figures_show_the_results_own_numbers():
+    fit, cv = mk.fit(DATA, "additive"), mk.cross_validate(DATA, "CFM")
+    assert_allclose(mk.plot(fit).axes[2].lines[0].get_ydata(), fit.params["kt"])
+    assert_allclose(
+        mk.plot(cv, by="year", measure="MAE").axes[0].lines[0].get_ydata(), cv.score("MAE", "year")
+    )
+
+
+@pytest.mark.data
+def test_the_map_colours_each_region_by_its_own_value():
+    fit = mk.fit(mk.datasets.spain_regions(), "additive")
+    shown = mk.plot(fit, "map").axes[0].collections[0].get_array()
+    assert_allclose(shown[[0, -1]], fit.params["Ii"].sel(population=["Andalucia", "LaRioja"]))
+
+
+def test_unknown_kinds_and_options_are_named():
+    with pytest.raises(mk.DataError, match="rates, surface, expectancy"):
+        mk.plot(DATA, "fan")
+    with pytest.raises(mk.DataError, match="not colour"):
+        mk.plot(DATA, colour="red")

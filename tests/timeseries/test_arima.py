@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.stattools import kpss
+from support import reference
+
+import mortkit as mk
+from mortkit import timeseries as ts
+
+
+def test_the_order_search_agrees_with_r():
+    cases, agreed = reference("auto_arima.json"), 0
+    for case in cases:
+        fit = ts.auto_arima(case["series"])
+        if (list(fit.order), fit.constant) == (case["order"], case["constant"]):
+            agreed += 1
+            assert fit.aicc == pytest.approx(case["aicc"], abs=0.02)
+            assert_allclose(fit.forecast(len(case["forecast"])).mean, case["forecast"], atol=2e-3)
+    assert agreed >= 0.9 * len(cases)
+
+
+@pytest.mark.parametrize("case", reference("arima_gaps.json"))
+def test_estimates_with_gaps_agree_with_r(case):
+    assert ts.random_walk(case["series"]).drift == pytest.approx(
+        case["random_walk_drift"], rel=1e-3
+    )
+    fit = ts.arima(case["series"], (1, 1, 0))
+    assert_allclose([*fit.ar, fit.drift], case["arima110_ar_and_drift"], rtol=1e-3)
+
+
+@pytest.mark.parametrize("gaps", [[], [0, 7, 8, 20]])
+@pytest.mark.parametrize(
+    "order", [(0, 1, 0), (2, 0, 1), (1, 1, 1), (0, 1, 2), (3, 1, 0), (1, 2, 1), (0, 0, 0)]
+)
+def test_likelihood_smoother_and_forecast_agree_with_statsmodels(order, gaps):
+    y = np.convolve(np.random.default_rng(1).normal(0.3, 1, 42), [1, 0.5, 0.2], "valid")
+    for _ in range(order[1]):
+        y = y.cumsum()
+    y[gaps] = np.nan
+    fit = ts.arima(y, order)
+    oracle = ARIMA(y, order=order, trend="ctn"[order[1]])
+    oracle.ssm.initial_variance = 1e8
+    oracle.initialize_default()
+    coefficients = [*[fit.drift] * fit.constant, *fit.ar, *fit.ma]
+    theirs = oracle.smooth([*coefficients, fit.sigma2])
+    best_variance = fit.sigma2 * (fit.n_obs - len(coefficients)) / fit.n_obs
+    terms = oracle.smooth([*coefficients, best_variance]).filter_results.llf_obs[np.isfinite(y)]
+    assert fit.loglik == pytest.approx(terms[order[1] :].sum(), abs=1e-3)
+    assert_allclose(fit.smooth(), theirs.smoother_results.smoothed_forecasts[0], atol=1e-3)
+    assert_allclose(fit.forecast(5).mean, theirs.forecast(5), atol=1e-3)
+    assert_allclose(fit.forecast(5).sd, theirs.get_forecast(5).se_mean, rtol=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("n", [10, 30, 90])
+def test_kpss_agrees_with_statsmodels(n):
+    y = np.random.default_rng(n).normal(size=n).cumsum()
+    assert ts.kpss(y) == pytest.approx(kpss(y, nlags=int(3 * np.sqrt(n) / 13))[0])
+
+
+def test_a_noisy_walk_starts_from_an_exponential_mean():
+    y, level = np.random.default_rng(0).normal(size=60), 0
+    for value in y:
+        level = 0.6 * level + 0.4 * value
+    assert ts.noisy_walk(y, 0.6, drift=False).forecast(3).mean == pytest.approx(level)
+
+
+@pytest.mark.parametrize(
+    ("series", "following"), [([2, 2, 2, 2], 2), (range(12), 12), ([0.0] * 3, 0)]
+)
+def test_series_without_noise(series, following):
+    assert ts.auto_arima(list(series)).forecast(1).mean == pytest.approx(following)
+
+
+def test_search_options_and_errors():
+    y = np.random.default_rng(0).normal(1, 1, 30).cumsum()
+    assert ts.auto_arima(y).constant
+    fit = ts.auto_arima(y, drift=False, max_p=0, max_q=0, ic="bic")
+    assert (fit.order, fit.constant) == ((0, 1, 0), False)
+    with pytest.raises(mk.DataError, match="more than 6 years, and there are 4"):
+        ts.arima(y[:4], (2, 1, 2))
