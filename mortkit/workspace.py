@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 from pathlib import Path
 
 from mortkit._common import DataError
@@ -27,7 +26,10 @@ def copy_new(source: Path, target: Path) -> tuple[int, int]:
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with atomic(target) as scratch:
-            shutil.copyfile(source, scratch)
+            # An assignment's links lead to the chapters, which are copied beside it.
+            scratch.write_bytes(
+                source.read_bytes().replace(b"(../../../chapters/", b"(../book/chapters/")
+            )
     except OSError as error:
         raise DataError(
             f"Cannot copy {source.name} to {target.parent}: {error.strerror}."
@@ -42,5 +44,7 @@ def copy_book(folder: Path) -> tuple[int, int]:
 
 
 def copy_coursework(folder: Path) -> tuple[int, int]:
-    """The students' versions of the assignments."""
-    return copy_new(book_folder() / "coursework" / "student", folder)
+    """The students' versions of the assignments, and the book that they refer to."""
+    copied, kept = copy_new(book_folder() / "coursework" / "student", folder)
+    book = copy_book(folder / "book")
+    return copied + book[0], kept + book[1]

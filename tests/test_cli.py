@@ -31,7 +31,8 @@ def run(capsys, tmp_path, monkeypatch):
 
 
 def test_compare_needs_no_arguments_and_compiles_nothing(tmp_path):
-    code = "import sys, atexit; from mortkit.cli import main; atexit.register(lambda: print('numba' in sys.modules)); main()"
+    code = "import sys, atexit; from mortkit.cli import main; "
+    code += "atexit.register(lambda: print('numba' in sys.modules)); main()"
     out = subprocess.check_output(
         [sys.executable, "-c", code, "compare", "--out", "r.csv"], cwd=tmp_path, text=True
     )
@@ -46,7 +47,8 @@ def test_compare_needs_no_arguments_and_compiles_nothing(tmp_path):
 def test_every_option_reaches_the_library(run):
     run(
         "compare denmark --models cfm,LC --ages 60-80 --years 1990-2012 --trainset1 10 --nahead 3 "
-        "--fixed-train-origin add_remove1 --ktmethod arimauser --order 1,1,0 --exclude 1995 --out r.xlsx"
+        "--fixed-train-origin add_remove1 --ktmethod arimauser --order 1,1,0 --exclude "
+        "1995 --out r.xlsx"
     )
     data = mk.datasets.denmark().select(range(60, 81), range(1990, 2013))
     board = mk.compare(

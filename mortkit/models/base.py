@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from textwrap import shorten
 from typing import Any, ClassVar
 
 import numpy as np
@@ -55,7 +56,7 @@ class Spec(Shown):
         return [*changed, *self.forecast_options]
 
     def _lines(self) -> list[str]:
-        options = ", ".join(f"{key}={value!r}" for key, value in self.options)
+        options = ", ".join(f"{key}={shorten(repr(value), 60)}" for key, value in self.options)
         return [f"{self.name}: {self.equation}", *([options] if options else [])]
 
 

@@ -53,27 +53,29 @@ class BenchmarkFit(BaseFit):
         changes = np.diff(level, axis=1)
         slope = changes.sum(axis=1, keepdims=True) / max(gaps.sum(), 1)
         slope *= self.model.name == "drift"
-        variance = ((changes - slope * gaps) ** 2 / gaps).sum(axis=1, keepdims=True)
+        shocks = (changes - slope * gaps) / np.sqrt(gaps * max(len(gaps) - 1, 1))
         centre = level[:, -1:] + slope * ahead[:, None]
         centre[np.isinf(data.widths)] = np.inf
         q = expit(centre) if self.model.name == "drift" else self.q[:, [-1] * len(years)]
-        spread = _Walks(centre, np.sqrt(variance / max(len(gaps) - 1, 1)), ahead)
+        spread = _Walks(centre, shocks, ahead)
         return Forecast(data, years, q, self.model.name, spread if len(gaps) > 1 else None)
 
 
 @dataclass(frozen=True)
 class _Walks(Spread):
-    """An independent walk in each cell. Its steps are crude, so they include sampling noise."""
+    """A random walk in each cell. Its steps are crude, so they include sampling noise.
+
+    A future step is a random mix of the past years' steps, so ages move together as they did.
+    """
 
     centre: Array
-    sd: Array
+    shocks: Array
     ahead: Array
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
-        ages, _, populations = self.centre.shape
-        walks = rng.standard_normal((n, ages, self.ahead.max(), populations)).cumsum(axis=2)
-        return expit(self.centre + self.sd * walks[:, :, self.ahead - 1])
+        mixes = rng.standard_normal((n, 1, self.ahead.max(), self.shocks.shape[1])).cumsum(axis=2)
+        return expit(self.centre + mixes[:, :, self.ahead - 1] @ self.shocks)
 
     def limits(self, level: float) -> Array:
-        reach = self.sd * np.sqrt(self.ahead)[:, None]
+        reach = np.sqrt((self.shocks**2).sum(axis=1, keepdims=True) * self.ahead[:, None])
         return expit(self.centre + np.multiply.outer(ndtri(tails(level)), reach))

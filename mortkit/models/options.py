@@ -38,6 +38,7 @@ class ForecastOptions:
         smoothing: For ``arima010``, from 0 to below 1: start from a mean of the index's recent
             values, whose weights fall by this factor, so that one odd year counts for less.
         mean_revert: Forecast ACFM's population indices, and LC2's second, by a stationary AR(1).
+            They then return to their past mean, which may undo a recent trend.
         bootstrap: How many refits to add parameter uncertainty to the intervals with.
         seed: The seed of the bootstrap.
         jump_off: Where the forecast starts: ``"fitted"`` rates, the last ``"observed"`` ones, or

@@ -46,9 +46,10 @@ def lee_carter(fit: LeeCarterFit) -> Figure:
             values.values.reshape(len(values), -1),
             fit.data.populations if values.ndim > 1 else [""],
         )
-        style.name_axes(
-            axes, style.time_name(fit.data) if along == "year" else along, title=_TITLES[str(name)]
-        )
+        title = _TITLES[str(name)]
+        if "Kt" in params and name in ("bx", "kt"):
+            title = f"{str(name)[0]}: each population's departure"
+        style.name_axes(axes, style.time_name(fit.data) if along == "year" else along, title=title)
         if values.ndim > 1 and name == "ax":
             axes.legend()
     return figure

@@ -46,7 +46,8 @@ def fan(forecast: Forecast, age: int | None = None, population: str | None = Non
         axes.legend()
     axes = panels[-1]
     style.lines(axes, forecast.years, forecast.qx.sel(where).values, row.populations)
-    axes.legend()
+    many = len(row.populations) > 3 and forecast.spread
+    axes.legend(title="bands for the first" if many else None)
     axes.set_prop_cycle(None)  # the past in the same colours
     style.lines(axes, past.years, style.crude(row)[0], row.populations, marker=".", linewidth=0.6)
     for share in (0.8, 0.95) if forecast.spread else ():

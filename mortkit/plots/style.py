@@ -61,7 +61,7 @@ def log_axis(axes: Axes) -> None:
     """A logarithmic y axis, labelled with ordinary numbers."""
     axes.set_yscale("log", nonpositive="mask")
     low, high = axes.get_ylim()
-    if high / low < 4:
+    if high / low < 10:
         axes.yaxis.set_major_locator(MaxNLocator(5))
     elif high / low < 100:
         axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))

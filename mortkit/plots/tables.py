@@ -107,7 +107,7 @@ def expectancy(results: Any, population: str | None = None, max_age: int = 100) 
     figure, (axes,) = style.panels(1, f"Remaining life expectancy: {chosen}")
     values, places = np.array(list(columns.values())).T, np.arange(len(columns))
     figure.colorbar(axes.pcolormesh(places, rows["age"], values, rasterized=True), label="years")
-    if len(places) > 1:
+    if len(places) > 1 and not name:  # contours join years, not different models
         axes.clabel(
             axes.contour(places, rows["age"], values, 7, colors="white", linewidths=0.7), fontsize=8
         )

@@ -75,7 +75,7 @@ def errors(
         groups = ["model", "fold"]
     height = max(3.0, 0.2 * len(board.data.populations)) if "population" in groups else 3.0
     figure, panels = style.panels(
-        len(groups), f"{measure} by {board.folds.describe()}", height=height
+        len(groups), f"Forecast errors ({board.folds.describe()})", height=height
     )
     names = list(board.complete)
     looks = {
@@ -92,7 +92,7 @@ def errors(
                 color=[looks[n]["color"] for n in ranked.index],
             )
             axes.bar_label(bars, fmt="%.3g", padding=3, fontsize=8.5)
-            axes.set(title="overall", xticks=[])
+            axes.set(title=f"{measure} overall", xticks=[])
             axes.margins(x=0.2)
             axes.grid(False)
             continue

@@ -40,54 +40,61 @@ class Estimator:
     """Fits many orders to one series, with the preparation done once."""
 
     def __init__(self, series: Array, d: int, largest: int) -> None:
-        self.series, self.d = series, d
+        self.series, self.d, self.size = series, d, largest + d + 2
         seen = np.flatnonzero(np.isfinite(series))
         y = series[seen[0] : seen[-1] + 1]
         self.gaps = len(seen) < len(y)
-        # Centre and scale, so that neither the tolerances nor the diffuse start depend on units.
-        self.level = 0.0 if d else float(y[0])
-        self.scale = float(np.std(np.diff(series[seen]))) or 1.0
-        trend = np.arange(len(y)) if d else np.ones(len(y))
-        rows = {True: np.array([y - y[0], trend]), False: np.array([y - y[0] * (d > 0), 0 * trend])}
+        # The constant is measured as R measures it: from the mean, in units of ten standard
+        # errors. The likelihood has several valleys, and the same units lead down the same one.
+        values = np.diff(series[seen]) / np.diff(seen) if d else series[seen]
+        self.mean = float(np.average(values, weights=np.diff(seen) if d else None))
+        self.scale = float(values.std()) or 1.0
+        self.unit = 10 * self.scale / np.sqrt(max(1, len(values) - 1))
+        y, trend = y - y[0] * (d > 0), np.arange(len(y)) if d else np.ones(len(y))
         # Without gaps we can difference first, which makes the filter's state smaller.
-        self.rows = {
-            constant: np.ascontiguousarray(
-                np.diff(pair, 0 if self.gaps else d) / [[self.scale], [1]]
+        self.rows = [
+            np.diff(
+                np.array([y - constant * self.mean * trend, self.unit * trend]),
+                0 if self.gaps else d,
             )
-            for constant, pair in rows.items()
-        }
-        self.size = largest + d + 3
+            / self.scale
+            for constant in (False, True)
+        ]
 
     def fit(self, p: int, q: int, constant: bool, least_squares: bool = True) -> Arima | None:
         """As R does, start from conditional least squares. None if the model cannot be fitted."""
         from mortkit.timeseries import kernels
 
-        y, free, size = self.rows[constant], np.zeros(p + q), self.size
-        space = np.zeros((5, max(size, y.shape[1]))), np.zeros((4, size, size)), np.zeros(5)
-        store = p + q + 5, p + q
+        y, free, size, ma = (
+            self.rows[bool(constant)],
+            np.zeros(p + q + constant),
+            self.size,
+            slice(p, p + q),
+        )
+        space = np.zeros((4, max(size, y.shape[1]))), np.zeros((4, size, size)), np.zeros(3)
+        store = len(free) + 5, len(free)
         if p + q and least_squares and not self.gaps:
             if not kernels.minimise(free, y, np.array([p, 0, q, 0]), space, np.zeros(store)):
                 free[:] = 0
             partial = partial_correlations(free[:p])
             if partial is None:
                 return None
-            free[:p], free[p:] = np.arctanh(partial), _invertible(free[p:])
+            free[:p], free[ma] = np.arctanh(partial), _invertible(free[ma])
         order = np.array([p, self.d * self.gaps, q, 1])
         kernels.minimise(free, y, order, space, np.zeros(store))
-        free[p:] = _invertible(free[p:])
+        free[ma] = _invertible(free[ma])
         if not np.isfinite(kernels.objective(free, y, order, space)):
             return None
-        squares, mean, _, log_det, n = space[2].tolist()
-        squares = max(squares, 0) * self.scale**2
+        squares, log_det, n = (space[2] * [self.scale**2, 1, 1]).tolist()
         return Arima(
             self.series,
             (p, self.d, q),
             constant,
-            drift=mean * self.scale + self.level if constant else 0.0,
-            sigma2=squares / max(1, n - p - q - constant),
+            drift=float(self.mean + self.unit * free[-1]) if constant else 0.0,
+            sigma2=squares / max(1, n - len(free)),
             loglik=log_likelihood(squares, log_det, int(n)),
             ar=space[0][0, :p],
-            ma=free[p:],
+            ma=free[ma],
         )
 
 

@@ -73,42 +73,40 @@ def _advance(a: Array, b: Array, rows: int, ar: Array, r: int, d: int) -> None:
 
 
 @helper
+def _observe(state: Array, r: int, d: int) -> float:
+    """The value of the series that a state implies."""
+    return state[0] + (d * state[r] if d else 0.0) - (state[r + 1] if d == 2 else 0.0)
+
+
+@helper
 def _kalman(y: Array, p: int, q: int, d: int, coefs: Array, work: Array, sums: Array) -> None:
-    """Filter the series y[0] and the constant's regressor y[1] with the same gains."""
+    """Add up the squared standardised innovations, the logs of their variances, and their count."""
     ar, ma, r = coefs[0], coefs[1], max(p, q + 1)
     m, cov, turned, gain = r + d, work[0], work[1], coefs[2]
-    for i in range(m + 2):  # rows m and m + 1 of cov hold the two state means
+    for i in range(m + 1):  # row m of cov holds the state's mean
         for j in range(m):
             cov[i, j] = DIFFUSE if i == j else 0.0
     _stationary_covariance(ar, ma, r, work)
     seen = 0
-    for t in range(y.shape[1]):
-        if not math.isnan(y[0, t]):
-            for i in range(m + 2):
-                gain[i] = (
-                    cov[i, 0] + (d * cov[i, r] if d else 0.0) - (cov[i, r + 1] if d == 2 else 0.0)
-                )
-            f = gain[0] + (d * gain[r] if d else 0.0) - (gain[r + 1] if d == 2 else 0.0)
-            gain[m] -= y[0, t]
-            gain[m + 1] -= y[1, t]
-            if not f > 0:
-                sums[0] = math.nan
-                return
+    for t in range(len(y)):
+        if not math.isnan(y[t]):
+            for i in range(m + 1):
+                gain[i] = _observe(cov[i], r, d)
+            f = _observe(gain, r, d)
+            gain[m] -= y[t]
             seen += 1
             if seen > d:  # the first d values only fix the level
                 sums[0] += gain[m] * gain[m] / f
-                sums[1] += gain[m] * gain[m + 1] / f
-                sums[2] += gain[m + 1] * gain[m + 1] / f
-                sums[3] += math.log(f)
-                sums[4] += 1
-            for i in range(m + 2):
+                sums[1] += math.log(f)
+                sums[2] += 1
+            for i in range(m + 1):
                 share = gain[i] / f
                 for j in range(m):
                     cov[i, j] -= share * gain[j]
-        _advance(cov, turned, m + 2, ar, r, d)
+        _advance(cov, turned, m + 1, ar, r, d)
         _advance(turned, cov, m, ar, r, d)
         for i in range(m):
-            cov[m, i], cov[m + 1, i] = turned[i, m], turned[i, m + 1]
+            cov[m, i] = turned[i, m]
         for i in range(r):
             for j in range(r):
                 cov[i, j] += ma[i] * ma[j]
@@ -116,43 +114,40 @@ def _kalman(y: Array, p: int, q: int, d: int, coefs: Array, work: Array, sums: A
 
 @compiled
 def objective(free: Array, y: Array, order: Array, space: tuple[Array, Array, Array]) -> float:
-    """Minus the log-likelihood for each observation, at the best variance and constant.
+    """Minus the log-likelihood for each observation, at the best variance.
 
-    ``order`` is p, d, q, and 1 for the exact likelihood or 0 for conditional least squares.
-    It leaves the sum of squares, the constant, and the log determinant in space[2].
+    ``y`` has the series, and the regressor of the constant, which is last in ``free`` if there
+    is one. ``order`` is p, d, q, and 1 for the exact likelihood or 0 for conditional least
+    squares. It leaves the sums of `_kalman` in space[2].
     """
     p, d, q, exact = order[0], order[1], order[2], order[3] == 1
     coefs, work, sums = space
     _coefficients(free, p, q, exact, coefs)
-    for i in range(5):
-        sums[i] = 0.0
+    sums[0] = sums[1] = sums[2] = 0.0
+    errors, centred = coefs[2], coefs[3]
+    for t in range(y.shape[1]):
+        centred[t] = y[0, t] - (free[p + q] * y[1, t] if len(free) > p + q else 0.0)
     if exact:
-        _kalman(y, p, q, d, coefs, work, sums)
+        _kalman(centred[: y.shape[1]], p, q, d, coefs, work, sums)
     else:
         for t in range(p, y.shape[1]):
-            for row in range(2):
-                error = y[row, t]
-                for j in range(p):
-                    error -= coefs[0, j] * y[row, t - 1 - j]
-                for j in range(min(q, t - p)):
-                    error -= coefs[1, j + 1] * coefs[3 + row, t - 1 - j]
-                coefs[3 + row, t] = error
-            sums[0] += coefs[3, t] * coefs[3, t]
-            sums[1] += coefs[3, t] * coefs[4, t]
-            sums[2] += coefs[4, t] * coefs[4, t]
-            sums[4] += 1
-    constant = sums[1] / sums[2] if sums[2] > 0 else 0.0
-    sums[0], sums[1] = sums[0] - constant * sums[1], constant
-    if not (math.isfinite(sums[0]) and sums[4] > 0):
+            errors[t] = centred[t]
+            for j in range(p):
+                errors[t] -= coefs[0, j] * centred[t - 1 - j]
+            for j in range(min(q, t - p)):
+                errors[t] -= coefs[1, j + 1] * errors[t - 1 - j]
+            sums[0] += errors[t] * errors[t]
+            sums[2] += 1
+    if not math.isfinite(sums[0] + sums[1]):
         return math.inf
-    return 0.5 * (math.log(max(sums[0] / sums[4], 1e-30)) + sums[3] / sums[4])
+    return 0.5 * (math.log(max(sums[0] / sums[2], 1e-30)) + sums[1] / sums[2])
 
 
 @compiled
 def minimise(
     x: Array, y: Array, order: Array, space: tuple[Array, Array, Array], store: Array
 ) -> bool:
-    """BFGS with backtracking, in place; ``store`` is zeros. It returns whether it converged."""
+    """BFGS as R steps through it, in place; ``store`` is zeros. It returns whether it converged."""
     n = len(x)
     slope, change, step, trial, bent = (
         store[n],
@@ -163,14 +158,15 @@ def minimise(
     )
     # The first n rows of store are the inverse Hessian.
     value = objective(x, y, order, space)
+    age = 0  # of the inverse Hessian, which is started afresh now and then
     for _ in range(100):
         curvature = scale = descent = 0.0
         for i in range(n):
-            x[i] += 1e-4
+            x[i] += 1e-3
             above = objective(x, y, order, space)
-            x[i] -= 2e-4
-            derivative = (above - objective(x, y, order, space)) / 2e-4
-            x[i] += 1e-4
+            x[i] -= 2e-3
+            derivative = (above - objective(x, y, order, space)) / 2e-3
+            x[i] += 1e-3
             change[i], slope[i] = derivative - slope[i], derivative
             curvature += change[i] * step[i]
         for i in range(n):
@@ -178,9 +174,10 @@ def minimise(
             for j in range(n):
                 bent[i] += store[i, j] * change[j]
             scale += bent[i] * change[i]
+        age = age + 1 if curvature > 0 and age < 2 * n else 0
         for i in range(n):
             for j in range(n):
-                if curvature > 0:
+                if age:
                     along = (1 + scale / curvature) * step[i] * step[j]
                     store[i, j] += (along - bent[i] * step[j] - step[i] * bent[j]) / curvature
                 else:

@@ -109,8 +109,9 @@ class Measure:
     ideal: float = 0.0
 
     def badness(self, scores: Any) -> Any:
-        """Scores turned so that lower is better."""
-        return abs(scores - self.ideal) if self.ideal else scores
+        """Scores turned so that lower is better. Rounding error does not break a tie."""
+        fraction, power = np.frexp(abs(scores - self.ideal) if self.ideal else scores)
+        return np.ldexp(fraction.round(10), power)
 
 
 MEASURES = {

@@ -165,7 +165,10 @@ def _score(
 
 
 def wins(table: pd.DataFrame) -> pd.DataFrame:
-    """From a study's table: for how many populations each model is best, by method and measure."""
+    """From a study's table: for how many populations each model is best, by method and measure.
+
+    A tie goes to the model that is listed first.
+    """
     rows = table.reset_index(drop=True)
     index = pd.MultiIndex.from_frame(rows[["method", "model"]].drop_duplicates())
     counts = {}

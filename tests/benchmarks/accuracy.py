@@ -49,7 +49,8 @@ def ensemble():
             )
             ours = scores["ensemble"]
             print(
-                f"{name} {setting}: {ours:.3g}; / best of five {ours / five:.2f}; / naive {ours / scores['naive']:.2f}"
+                f"{name} {setting}: {ours:.3g}; / best of five {ours / five:.2f}; / naive "
+                f"{ours / scores['naive']:.2f}"
             )
 
 

@@ -84,10 +84,12 @@ def scaling():
             for table in tables
         )
         print(
-            f"{name}: 18 populations {few * 1e3:.0f} ms, 180 populations {many / few:.1f} times that"
+            f"{name}: 18 populations {few * 1e3:.0f} ms, 180 populations {many / few:.1f} "
+            "times that"
         )
     seconds, memory, _ = fresh(
-        f"d = mk.datasets.simulated_regions(50, 70, 'ACFM', ages=range(111))\nfor m in {FIVE}: mk.fit(d, m).forecast(10)"
+        "d = mk.datasets.simulated_regions(50, 70, 'ACFM', ages=range(111))\nfor m in "
+        f"{FIVE}: mk.fit(d, m).forecast(10)"
     )
     print(f"111 ages x 70 years x 50 populations, five models: {seconds:.1f} s, {memory:.0f} MB")
 
@@ -134,7 +136,8 @@ def explorer():
                 )
                 times += [seconds] * warm
     print(
-        f"explorer, a move once fitted: median {np.median(times) * 1e3:.0f} ms, slowest {max(times) * 1e3:.0f} ms"
+        f"explorer, a move once fitted: median {np.median(times) * 1e3:.0f} ms, slowest "
+        f"{max(times) * 1e3:.0f} ms"
     )
 
 
@@ -148,7 +151,8 @@ rows = mk.study(tables, n_jobs=JOBS)
 print(time.perf_counter() - start)
 import psutil
 workers = sum(p.memory_info().rss for p in psutil.Process().children()) / 1e6
-print(f"workers {workers:.0f} MB; finite {np.isfinite(rows.select_dtypes('number')).all(axis=None)};",
+finite = np.isfinite(rows.select_dtypes("number")).all(axis=None)
+print(f"workers {workers:.0f} MB; finite {finite};",
       rows[["folds", "not_converged", "failed"]].sum().to_dict())
 print(mk.wins(rows))"""
     seconds = {}
@@ -172,7 +176,8 @@ def affine():
         model = mk.model(case["model"], n_factors=case["n_factors"], dependent=case["dependent"])
         seconds, fit = timed(lambda model=model: model.fit(data))
         print(
-            f"{model.name} {model.size} dependent={model.dependent}: {seconds:.1f} s; {fit.loglik:.1f} ({fit.loglik - case['loglik']:+.2f})"
+            f"{model.name} {model.size} dependent={model.dependent}: {seconds:.1f} s; "
+            f"{fit.loglik:.1f} ({fit.loglik - case['loglik']:+.2f})"
         )
     fit = spec.fit(data)
     seconds, result = timed(lambda: fit.uncertainty(n=500, n_jobs=2))
@@ -190,7 +195,8 @@ def bayes():
     ]:
         seconds, fit = timed(lambda data=data, model=model: mk.fit(data, model, seed=1), 3)
         print(
-            f"{model.name}: {seconds:.2f} s; {fit.summary()['ess'].min() / seconds:.0f} effective draws a second"
+            f"{model.name}: {seconds:.2f} s; {fit.summary()['ess'].min() / seconds:.0f} "
+            "effective draws a second"
         )
 
 

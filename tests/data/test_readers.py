@@ -152,7 +152,8 @@ def test_hmd_files_of_two_countries_are_not_mixed(write):
 
 
 def test_life_table_columns_are_not_counts(write):
-    ssa = "Life table\nMales\n,,,o\nYear,x,q(x),l(x),d(x),L(x),e(x),D(x),M(x),N(x)\n2000,0,0.01,100000,1000,99100,70,100000,20000,3000000\n"
+    ssa = "Life table\nMales\n,,,o\nYear,x,q(x),l(x),d(x),L(x),e(x),D(x),M(x),N(x)\n"
+    ssa += "2000,0,0.01,100000,1000,99100,70,100000,20000,3000000\n"
     data = mk.read(write(ssa))
     assert (data.populations, data.deaths, data.qx.item(), data.weights.item()) == (
         ("male",),

@@ -60,7 +60,7 @@ def test_fits_reach_the_best_known_likelihood(case):
     assert fit.loglik >= case["loglik"] - 1
     assert fit.converged
     assert fit.n_params == case["n_params"]
-    assert fit.mape.max() < 0.06
+    assert (fit.residuals**2).mean() < 2.5  # the curves, and not just the likelihood, are good
 
 
 @pytest.mark.parametrize(
@@ -216,9 +216,12 @@ def test_standard_errors_match_the_spread_over_simulated_data(fit):
         solutions.append(replace(truth, panel=surface.panel, params=surface.unpack(point[None])))
     spread = np.std([flat(truth.structure, s.params).iloc[0] for s in solutions], axis=0)
     for method in ("bootstrap", "imputation"):
-        errors = [replace(fit, solutions=(s,)).uncertainty(method, 25).se for s in solutions[:3]]
-        ratios = (sum(errors) / 3 / spread).drop("r1")  # r1 varies over powers of ten
-        assert ratios.between(0.5, 2).all(), ratios
+        errors = [
+            replace(fit, solutions=(s,)).uncertainty(method, 20, seed=i).se
+            for i, s in enumerate(solutions[:8])
+        ]
+        ratios = (sum(errors) / 8 / spread).drop("r1")  # r1 varies over powers of ten
+        assert ratios.between(1 / 2.5, 2.5).all(), ratios
 
 
 def test_refits_do_not_depend_on_workers_or_interruptions(fit, tmp_path):

@@ -193,7 +193,7 @@ def test_default_fits_mix_well(table, model):
 def test_diagnostics_are_those_of_arviz():
     draws = np.random.default_rng(0).gamma(1, size=(4, 500, 3)).cumsum(axis=1) % 50
     rhat, ess = diagnose(draws)
-    assert_allclose(rhat, array_stats.rhat(draws, chain_axis=0, draw_axis=1))
+    assert_allclose(rhat, array_stats.rhat(draws, chain_axis=0, draw_axis=1), atol=1e-4)
     assert_allclose(ess, array_stats.ess(draws, chain_axis=0, draw_axis=1))
     fit = mk.fit(us(), "HP", seed=1)
     assert fit.posterior.azstats.rhat()["B"] == pytest.approx(

@@ -148,8 +148,11 @@ def lab(page, tmp_path, monkeypatch):
         port = probe.getsockname()[1]
     for name in ("JUPYTERLAB_WORKSPACES_DIR", "JUPYTERLAB_SETTINGS_DIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(name, str(tmp_path / name))
-    options = f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test --LabApp.news_url=None"
-    offline = "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate --LabApp.extension_manager=readonly"
+    options = (
+        f"--no-browser --allow-root --ip=127.0.0.1 --port={port} --IdentityProvider.token=test"
+    )
+    offline = "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate "
+    offline += "--LabApp.extension_manager=readonly --LabApp.news_url=None"
     command = [
         sys.executable,
         "-m",
@@ -202,7 +205,8 @@ def test_the_launcher_tile_opens_a_live_explorer(page, lab):
 
 def test_a_users_names_stay_text_in_the_widget(page, lab, tmp_path):
     code = """import dataclasses, mortkit as mk
-mine = dataclasses.replace(mk.datasets.simulated_regions(2), populations=("<b>x</b>", "<img src=x>"))
+names = "<b>x</b>", "<img src=x>"
+mine = dataclasses.replace(mk.datasets.simulated_regions(2), populations=names)
 %load_ext mortkit
 %mortkit explore mine"""
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}

@@ -82,7 +82,8 @@ def is_header(cells: Sequence[str], columns: Mapping[str, str]) -> bool:
         return True
     if roles[0] in ("year", "cohort") and sum(c.strip()[0].isdigit() for c in filled) >= 3:
         return True  # years down, ages across
-    return len(filled) > 2 and all(is_year(cell) for cell in filled[-2:]) and _steady(filled)
+    labelled = len(filled) > 2 or not cells[0].strip()  # the corner cell may be empty
+    return labelled and all(is_year(cell) for cell in filled[-2:]) and _steady(filled)
 
 
 def _steady(cells: Sequence[str]) -> bool:

@@ -64,7 +64,7 @@ def _decode(content: bytes, path: Path, encoding: str | None) -> tuple[str, str]
         if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) > 3 * lenient.count("\ufffd"):
             row = lenient[: lenient.index("\ufffd")].count("\n") + 1
             raise DataError(
-                f"{path}, row {row}: a damaged character in a UTF-8 file. Mend it, or give encoding=."
+                f"{path}, row {row}: a damaged character in UTF-8. Mend it, or give encoding=."
             ) from error
         guessed = _code_page(content)
         text = content.decode(guessed, errors="replace")

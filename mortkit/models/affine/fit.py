@@ -56,8 +56,9 @@ class AffineFit(BaseFit, Likelihood):
         """Gather the populations' estimates."""
         rows = (data.years - data.years[0]) // data.step
         q = _to_q(data, solutions, [solution.filtered.means[rows] for solution in solutions])
-        stuck = [name for name, s in zip(data.populations, solutions) if not s.converged]
-        problem = f"the likelihood was still rising for {listed(stuck)}" if stuck else ""
+        problem = listed(
+            f"for {name}, {s.problem}" for name, s in zip(data.populations, solutions) if s.problem
+        )
         return cls(model, data, q, problem, tuple(solutions))
 
     @property
@@ -202,7 +203,7 @@ class AffineFit(BaseFit, Likelihood):
             method: ``"bootstrap"`` resamples the filter's innovations. ``"imputation"`` draws
                 the hidden factors, for Gaussian models.
             n: The number of refits.
-            t_excl: How many first years the bootstrap leaves as they are, while the filter settles.
+            t_excl: How many first years the bootstrap never draws, while the filter settles.
             seed: It fixes the result, whatever ``n_jobs`` is.
             n_jobs: The number of joblib workers.
             checkpoint: A file that keeps finished refits, from which the same call resumes.

@@ -25,7 +25,7 @@ class Solution:
     panel: Panel
     params: Params
     histories: list[list[float]]  # the log-likelihood along each ascent, the best first
-    converged: bool
+    problem: str  # empty if it converged
 
     @cached_property
     def system(self) -> System:
@@ -87,7 +87,10 @@ def search(
     params = surface.unpack(best.point[None])
     # Turning a column of Sigma around changes nothing. Report a positive diagonal.
     params["sigma"] = params["sigma"] * np.where(params["sigma"][0].diagonal() < 0, -1, 1)
-    return Solution(structure, panel, params, [climber.history for climber in climbers], best.done)
+    problem = "" if best.done else "the likelihood was still rising"
+    if best.misfit:
+        problem = "the curves miss the data by far more than their noise; try other starts"
+    return Solution(structure, panel, params, [climber.history for climber in climbers], problem)
 
 
 def _points(

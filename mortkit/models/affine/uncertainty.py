@@ -50,6 +50,7 @@ class Uncertainty(Shown):
         """Each estimate with its standard error, and the quartiles of the refits.
 
         A few refits that end at another maximum inflate a standard error, but not the quartiles.
+        Under imputation the quartiles show only the spread between refits, and are too narrow.
         """
         quartiles = {
             "lower quartile": self.draws.quantile(0.25),
@@ -166,7 +167,7 @@ def _resample(solution: Solution, t_excl: int, rng: np.random.Generator) -> Arra
     # A year that lacks a cell borrows that age's innovation from another year.
     for age in np.flatnonzero(missing.any(axis=0) & ~missing.all(axis=0)):
         z[missing[:, age], age] = rng.choice(z[~missing[:, age], age], missing[:, age].sum())
-    z[t_excl:] = rng.choice(z[t_excl:], len(z) - t_excl)
+    z = rng.choice(z[t_excl:], len(z))
     z[missing] = np.nan
     solution.system.filter(z, rebuild=True)
     return z

@@ -119,8 +119,8 @@ class Summarised:
     def _mixing(self: Any) -> str:
         sizes, checks = self.posterior.sizes, self.checks
         return (
-            f"{sizes['chain']} chains of {sizes['draw']:,} draws; R-hat at most "
-            f"{np.ceil(checks['r_hat'].max() * 100) / 100:.2f}; "
+            f"{sizes['chain']} chains of {sizes['draw']:,} draws; R-hat under "
+            f"{np.floor(checks['r_hat'].max() * 100) / 100 + 0.01:.2f}; "
             f"at least {checks['ess'].min() // 100 * 100:,.0f} effective draws"
         )
 

@@ -67,7 +67,13 @@ class LeeCarter(Spec):
         def as_fit(raw: Params, bounded: LeeCarterFit | None) -> LeeCarterFit:
             arrays = structure.identify(_bridge_empty_years(raw, structure, data))
             q = to_q(structure.predictor(arrays), data, self.link)
-            return LeeCarterFit(self, data, q, found.problem, structure, arrays, bounded)
+            aside = found.limit and not bounded
+            problem = (
+                "this fit is kept clear of a higher likelihood at infinity"
+                if aside
+                else found.problem
+            )
+            return LeeCarterFit(self, data, q, problem, structure, arrays, bounded)
 
         fit = as_fit(found.params, None)
         return as_fit(found.limit, fit) if found.limit else fit
@@ -176,6 +182,7 @@ class LeeCarterFit(BaseFit, Likelihood):
     def _lines(self) -> list[str]:
         return [
             *super()._lines(),
+            *[f"{self.data.populations[0]} is taken as the whole group"] * ("Kt" in self.arrays),
             f"deviance {self.deviance:,.1f}; {self.n_params:,} parameters; "
             f"AIC {self.aic:,.1f}; BIC {self.bic:,.1f}",
         ]
