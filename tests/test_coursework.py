@@ -57,13 +57,15 @@ def mark(course, name, student, *changes, solved=True):
     (folder := course / "submitted" / student / name).mkdir(parents=True)
     nbformat.write(work, folder / f"{name}.ipynb")
     nbgrader(course, "autograde", name, "--student", student)
+    roles = [cell.metadata.get("nbgrader", {}) for cell in work.cells]
+    checks = {role["grade_id"] for role in roles if role.get("grade") and not role["solution"]}
     with Gradebook(f"sqlite:///{course / 'gradebook.db'}") as book:
         submission = book.find_submission(name, student)
         assert submission.max_score == 100 > submission.max_code_score > 0
         return {
             grade.name: grade.score / grade.max_score
             for grade in submission.notebooks[0].grades
-            if grade.cell_type == "code"
+            if grade.name in checks
         }
 
 

@@ -58,10 +58,11 @@ def test_progress_shows_only_while_windows_are_new():
 def test_every_control_changes_the_view(name):
     panel = getattr(widgets, name)()
     for control in panel.controls.values():
-        before = panel.view
+        before, start = panel.view, control.index
         control.index = 0 if control.index else len(control.options) - 1
         assert panel.view["charts"]
         assert panel.view != before
+        control.index = start
 
 
 def test_the_magic():

@@ -172,7 +172,7 @@ def _splits(board: mk.Comparison, measure: str, colours: Mapping[str, int]) -> l
                 )
             )
         elif scores:
-            drawn = [views.series(name, s.index, s, colours[name]) for name, s in scores.items()]
+            drawn = [views.series(name, s.index, s, colours[name], 3) for name, s in scores.items()]
             charts.append(
                 views.lines(
                     f"{measure} by {group}",

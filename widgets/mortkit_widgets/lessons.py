@@ -54,7 +54,11 @@ def holdout_explorer(data: mk.MortalityData | None = None) -> Panel:
         drawn = [series(name, means.index, values, colours[name]) for name, values in means.items()]
         return {
             "title": folds.describe().capitalize(),
-            "notes": [f"{table.name}: {table.describe()}.", *board.remarks()],
+            "notes": [
+                f"{table.name}: {table.describe()}.",
+                "LC2 and LC2-O coincide: random walks treat them alike.",
+                *board.remarks(),
+            ],
             "charts": [
                 views.fold_diagram(table.years, folds),
                 views.ranking(board, "MSE", colours),

@@ -17,7 +17,7 @@ def rounded(values: Any, digits: int = 3) -> list[float | None]:
     return [float(f"{v:.{digits}g}") if np.isfinite(v) else None for v in np.ravel(values).tolist()]
 
 
-def series(name: Any, x: Any, y: Any, colour: int, digits: int = 3, **more: Any) -> View:
+def series(name: Any, x: Any, y: Any, colour: int, digits: int = 4, **more: Any) -> View:
     """A line; with ``dots=True``, points; with ``lower`` and ``upper``, a band around it."""
     limits: View = {
         key: rounded(more.pop(key), digits) for key in ("lower", "upper") if key in more
