@@ -133,7 +133,9 @@ def graduate(
     ] = None,
     delta: Annotated[float | None, Option(help="For DLM: the discount factor [0.85].")] = None,
     close: Annotated[str, Option(help="hp, plateau, linear or gompertz.")] = "gompertz",
-    x0: Annotated[int | None, Option(help="The age at which to close [the last].")] = None,
+    x0: Annotated[
+        int | None, Option(help="The age at which to close [the last with deaths].")
+    ] = None,
     k: Annotated[int, Option(help="Blend over x0 - k to x0 + k.")] = 7,
     max_age: Annotated[int, Option(help="The last age of the table.")] = 120,
     level: Annotated[float, Option(help="The level of the intervals.")] = 0.95,

@@ -101,10 +101,9 @@ def from_cubes(
         refuse(key, np.isinf(cube), f"{key} cannot be infinite")
     counts = "deaths" in given and "exposure" in given
     for key in () if counts else {"qx", "mx"} & given.keys():
-        # A rate above 1 happens among a handful of the very old, but not before 80.
-        high = given[key] > 1
-        wrong = high & rates.by_age(ages < 80, high) if key == "mx" else high
-        if (given[key] > (10 if key == "mx" else 2)).any() or wrong.sum() > 0.05 * high.size:
+        # A rate far above 1 happens among a handful of the very old, and nowhere else.
+        high, young = given[key] > 1, given[key][ages < 90]
+        if (young > 2).any() or (young > 1).sum() > 0.05 * young.size or high.mean() > 0.5:
             refuse(
                 key, high, f"{key} looks per mille or per cent; divide it, or read with per=1000"
             )

@@ -9,6 +9,8 @@ import numpy as np
 from mortkit._common import Array, DataError, whole
 from mortkit.timeseries.model import Arima, as_series, log_likelihood, random_walk
 
+_STEPS = 100
+
 
 def check_order(order: Any) -> tuple[int, int, int]:
     """An order is three whole numbers, with d at most 2."""
@@ -74,16 +76,19 @@ class Estimator:
         space = np.zeros((4, max(size, y.shape[1]))), np.zeros((4, size, size)), np.zeros(3)
         store = len(free) + 5, len(free)
         if p + q and least_squares and not self.gaps:
-            if not kernels.minimise(free, y, np.array([p, 0, q, 0]), space, np.zeros(store)):
+            if not kernels.minimise(
+                free, y, np.array([p, 0, q, 0]), space, np.zeros(store), _STEPS
+            ):
                 free[:] = 0
             partial = partial_correlations(free[:p])
             if partial is None:
                 return None
             free[:p], free[ma] = np.arctanh(partial), _invertible(free[ma])
         order = np.array([p, self.d * self.gaps, q, 1])
-        kernels.minimise(free, y, order, space, np.zeros(store))
+        kernels.minimise(free, y, order, space, np.zeros(store), _STEPS)
         free[ma] = _invertible(free[ma])
-        if not np.isfinite(kernels.objective(free, y, order, space)):
+        kernels.minimise(free, y, order, space, np.zeros(store), 0)
+        if not np.isfinite(space[2]).all():
             return None
         squares, log_det, n = (space[2] * [self.scale**2, 1, 1]).tolist()
         return Arima(

@@ -112,8 +112,8 @@ def _kalman(y: Array, p: int, q: int, d: int, coefs: Array, work: Array, sums: A
                 cov[i, j] += ma[i] * ma[j]
 
 
-@compiled
-def objective(free: Array, y: Array, order: Array, space: tuple[Array, Array, Array]) -> float:
+@helper
+def _objective(free: Array, y: Array, order: Array, space: tuple[Array, Array, Array]) -> float:
     """Minus the log-likelihood for each observation, at the best variance.
 
     ``y`` has the series, and the regressor of the constant, which is last in ``free`` if there
@@ -145,9 +145,12 @@ def objective(free: Array, y: Array, order: Array, space: tuple[Array, Array, Ar
 
 @compiled
 def minimise(
-    x: Array, y: Array, order: Array, space: tuple[Array, Array, Array], store: Array
+    x: Array, y: Array, order: Array, space: tuple[Array, Array, Array], store: Array, steps: int
 ) -> bool:
-    """BFGS as R steps through it, in place; ``store`` is zeros. It returns whether it converged."""
+    """BFGS as R steps through it, in place; ``store`` is zeros. It returns whether it converged.
+
+    With no steps it only evaluates x, which saves compiling a second kernel for that.
+    """
     n = len(x)
     slope, change, step, trial, bent = (
         store[n],
@@ -157,15 +160,15 @@ def minimise(
         store[n + 4],
     )
     # The first n rows of store are the inverse Hessian.
-    value = objective(x, y, order, space)
+    value = _objective(x, y, order, space)
     age = 0  # of the inverse Hessian, which is started afresh now and then
-    for _ in range(100):
+    for _ in range(steps):
         curvature = scale = descent = 0.0
         for i in range(n):
             x[i] += 1e-3
-            above = objective(x, y, order, space)
+            above = _objective(x, y, order, space)
             x[i] -= 2e-3
-            derivative = (above - objective(x, y, order, space)) / 2e-3
+            derivative = (above - _objective(x, y, order, space)) / 2e-3
             x[i] += 1e-3
             change[i], slope[i] = derivative - slope[i], derivative
             curvature += change[i] * step[i]
@@ -193,7 +196,7 @@ def minimise(
         for _ in range(20):
             for i in range(n):
                 trial[i] = x[i] + step[i]
-            lower = objective(trial, y, order, space)
+            lower = _objective(trial, y, order, space)
             if lower <= value + 1e-4 * descent:
                 break
             descent *= 0.2

@@ -6,10 +6,17 @@ set.seed(1)
 load(commandArgs(TRUE)[1])
 spain <- unclass(SpainRegions)
 
-fit_gnm <- function(formula, cells, start = NULL) {
+# Start from equal b and a falling k: far quicker than gnm's random start.
+# The age profile is eliminated, which is gnm's own fast path.
+fit_gnm <- function(formula, cells, profile = cells$x) {
   environment(formula) <- environment()
+  cells$profile <- profile
+  labels <- gnm(formula, eliminate = profile, family = quasibinomial, data = cells, method = "coefNames")
+  start <- ifelse(grepl("^Mult", labels), 1, NA)
+  index <- grepl("^Mult.*[.]t[0-9]{4}", labels)
+  start[index] <- -0.03 * (seq_len(sum(index)) - 1)
   for (attempt in 1:5) {  # gnm gives NULL when a start fails
-    fit <- try(gnm(formula, weights = w, family = quasibinomial, data = cells, start = start, verbose = FALSE), TRUE)
+    fit <- try(gnm(formula, eliminate = profile, weights = w, family = quasibinomial, data = cells, start = start, verbose = FALSE), TRUE)
     if (inherits(fit, "gnm")) return(fit)
     start <- NULL
   }
@@ -30,22 +37,23 @@ by_year <- function(values, cells) do.call(cbind, split(values, cells$t))
 predict_logit <- function(model, cells, nahead) {
   if (model == "ACFM") {
     parts <- split(cells, cells$i)
-    common <- fit_gnm(q ~ -1 + x + Mult(x, t), parts[[1]])$predictors
+    common <- fit_gnm(q ~ Mult(x, t), parts[[1]])$predictors
     future <- extend(by_year(common, parts[[1]]), nahead)
     own <- lapply(parts[-1], function(part) {
       part$common <- common
-      eta <- fit_gnm(q ~ -1 + offset(common) + x + Mult(x, t), part)$predictors
+      eta <- fit_gnm(q ~ offset(common) + Mult(x, t), part)$predictors
       future + extend(by_year(eta - common, part), nahead)
     })
     return(do.call(rbind, c(list(future), own)))
   }
   cells$later <- as.numeric(cells$t != levels(cells$t)[1])
   formula <- switch(model,
-    multiplicative = q ~ -1 + x + Mult(x, t:later, i),
-    additive = q ~ -1 + x + i + Mult(x, t),
-    CFM = q ~ -1 + x:i + Mult(x, t),
-    `joint-K` = q ~ -1 + x:i + Mult(x:i, t))
-  extend(by_year(fit_gnm(formula, cells)$predictors, cells), nahead)
+    multiplicative = q ~ Mult(x, t:later, i),
+    additive = q ~ i + Mult(x, t),
+    CFM = q ~ Mult(x, t),
+    `joint-K` = q ~ Mult(x:i, t))
+  profile <- if (model %in% c("CFM", "joint-K")) interaction(cells$x, cells$i) else cells$x
+  extend(by_year(fit_gnm(formula, cells, profile)$predictors, cells), nahead)
 }
 
 started <- proc.time()

@@ -1,3 +1,4 @@
+import arviz_stats
 import numpy as np
 import pytest
 from arviz_stats.base import array_stats
@@ -196,7 +197,7 @@ def test_diagnostics_are_those_of_arviz():
     assert_allclose(rhat, array_stats.rhat(draws, chain_axis=0, draw_axis=1), atol=1e-4)
     assert_allclose(ess, array_stats.ess(draws, chain_axis=0, draw_axis=1))
     fit = mk.fit(us(), "HP", seed=1)
-    assert fit.posterior.azstats.rhat()["B"] == pytest.approx(
+    assert arviz_stats.rhat(fit.posterior)["B"] == pytest.approx(
         fit.summary().loc["B", "r_hat"], abs=1e-3
     )
 

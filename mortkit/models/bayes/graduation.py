@@ -173,7 +173,7 @@ class Graduation(Shown, Summarised):
             method: ``"hp"`` goes on along the Heligman-Pollard curve, and ``"plateau"`` keeps
                 the q of age ``x0``. ``"linear"`` (in log q) and ``"gompertz"`` fit a line to the
                 data from ``x0 - k`` on, and blend into it. ``"linear"`` is for fits to log rates.
-            x0: The middle of the blend; by default the last fitted age.
+            x0: The middle of the blend; by default the last age with deaths.
             k: Half the width of the blend.
             weights: The line's share at each of the 2k + 1 ages; by default evenly from 0 to 1.
             max_age: The last age, which is open.
@@ -184,7 +184,11 @@ class Graduation(Shown, Summarised):
             one_of("method", method, CLOSING_METHODS),
             Experience.all_of(self.data, "Closing"),
         )
-        x0 = int(cells[0].ages[-1]) if x0 is None else whole("x0", x0)
+        x0 = (
+            min(int(e.ages[e.m > 0].max(initial=0)) for e in cells)
+            if x0 is None
+            else whole("x0", x0)
+        )
         if not self.ages[0] <= x0 <= min(self.ages[-1], max_age):
             raise DataError(
                 f"x0 = {x0} must lie in {span(self.ages)}, and not past max_age = {max_age}."
