@@ -85,12 +85,13 @@ def plot(result: Any, kind: str | None = None, **options: Any) -> Any:
     its uncertainty       draws
     Bayesian Lee-Carter   parameters, improvement, fitted, trace,          population, years, params
                           expectancy
-    graduation, or a      curves, trace, expectancy                        level, observed, points,
-    list or dict of them                                                   params
+    graduation            curves, trace, expectancy                        level, observed, points,
+                                                                           params
+    list or dict of them  curves, expectancy                               level, observed, points
     forecast              fan, survival, expectancy                        age, population, year
     folds                 folds
-    cross-validation or   errors, folds, map                               measure, by, models
-    comparison
+    cross-validation      errors, folds, map                               measure, by
+    comparison            errors, folds, map                               measure, by, models
     a study's table       radar, populations                               measure
     expectancy, annuity   years
     a Series by region    map                                              title

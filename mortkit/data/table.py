@@ -142,12 +142,12 @@ class MortalityData(Shown):
 
     @property
     def n_excluded(self) -> int:
-        """The cells of weight zero: missing, unexposed, with q above 1, or in the open group."""
+        """How many cells have weight zero (missing, unexposed, with q above 1, or open)."""
         return int(self.usable.size - self.usable.sum())
 
     @property
     def age_labels(self) -> list[str]:
-        """The ages as people write them: 0, 1-4, 110+."""
+        """The ages as people write them, as in 0, 1-4, 110+."""
         return [
             f"{age}+" if np.isinf(width) else span(sorted({age, age + int(width) - 1}))
             for age, width in zip(self.ages, self.widths)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -66,14 +67,14 @@ def stacked(structure: Structure, given: Mapping[str, Any]) -> Params:
         value = np.asarray(given[name], dtype=float)
         if name == "sigma" and structure.dependent and value.shape == (m,):
             value = np.diag(value)
-        if value.size != np.prod(shape) or not np.isfinite(value).all():
+        if value.size != math.prod(shape) or not all(map(math.isfinite, value.flat)):
             raise DataError(f"{name} must be finite and of shape {shape}, not {value.tolist()}.")
         params[name] = value.reshape(1, *shape)
     if not structure.dependent:
         params["sigma"] = params["sigma"][:, None] * np.eye(m)
     elif np.triu(params["sigma"], 1).any():
         raise DataError("sigma must be lower-triangular.")
-    if params["rc"] <= 0 or params["r1"] < 0:
+    if params["rc"][0] <= 0 or params["r1"][0] < 0:
         raise DataError(f"rc and r1 are variances, and cannot be {given['rc']} and {given['r1']}.")
     return params
 
@@ -91,7 +92,8 @@ def loadings(structure: Structure, params: Params, terms: Array) -> tuple[Array,
     n, m, s = len(params["delta"]), structure.size, terms[:, None]
     if structure.gaussian:
         delta = (params["delta"] @ structure.basis.reshape(-1, m * m)).reshape(n, m, m)
-        a, b = np.zeros((n, terms.max() + 1)), np.zeros((n, terms.max() + 1, m))
+        last = terms.max()
+        a, b = np.zeros((n, last + 1)), np.zeros((n, last + 1, m))
         work = np.zeros((len(_NODES) + 3, m, m + len(_NODES)))
         sigma = np.ascontiguousarray(params["sigma"])
         kernels.gaussian_loadings(delta, structure.rho, sigma, _NODES, _WEIGHTS, work, a, b)

@@ -105,12 +105,12 @@ class LeeCarterFit(BaseFit, Likelihood):
 
     @property
     def bounded(self) -> LeeCarterFit:
-        """The fit that forecasts use: this one, unless its parameters have run off to infinity."""
+        """The fit that forecasts use. It is this one, unless the parameters ran off to infinity."""
         return self._bounded or self
 
     @property
     def params(self) -> xr.Dataset:
-        """``ax``, ``bx`` and ``kt``, and any others: ``Ii``; ``Bx``, ``Kt``; ``bx2``, ``kt2``.
+        """The model's own of ``ax``, ``bx``, ``kt``, ``Ii``, ``Bx``, ``Kt``, ``bx2`` and ``kt2``.
 
         An open age group has none. With one population there is no population axis.
         """
