@@ -102,7 +102,7 @@ def from_cubes(
     counts = "deaths" in given and "exposure" in given
     for key in () if counts else {"qx", "mx"} & given.keys():
         # A rate far above 1 happens among a handful of the very old, and nowhere else.
-        high, young = given[key] > 1, given[key][ages < 90]
+        high, young = given[key] > 1, given[key][ages < 80]
         if (young > 2).any() or (young > 1).sum() > 0.05 * young.size or high.mean() > 0.5:
             refuse(
                 key, high, f"{key} looks per mille or per cent; divide it, or read with per=1000"
