@@ -112,6 +112,7 @@ def errors(
                 -np.arange(len(scores)), [style.text(p) for p in scores.index], fontsize=8.5
             )
             axes.set(xlabel=measure, title="by population", ymargin=0.5 / len(scores))
+            axes.locator_params("x", nbins=4)
         else:
             style.name_axes(axes, group, measure, f"by {group}")
             if group == "age" and not MEASURES[measure].ideal:
