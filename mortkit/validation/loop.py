@@ -277,7 +277,8 @@ def _run_fold(
                     spec if isinstance(spec, Spec) else (id(spec.model), spec.options),
                 )
                 if key not in cache:
-                    cache[key] = _fit_and_forecast(spec, train, later)
+                    # The entry keeps the model alive, or a later one could be given its id.
+                    cache[key] = (*_fit_and_forecast(spec, train, later), spec)
                 fit, forecast = cache[key][0], cache[key][1].head(len(fold.test))
             else:
                 fit, forecast = _fit_and_forecast(spec, train, fold.test)

@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -207,6 +210,16 @@ def test_workers_and_the_cache_change_nothing():
     windows = len(cache)
     assert_allclose(mk.compare(data, FIVE, 8, 2, cache=cache).table("all"), plain)
     assert len(cache) == windows
+
+
+def test_the_cache_never_takes_one_model_for_another():
+    cache, model = {}, Mean()
+    alive = weakref.ref(model)
+    mk.compare(small(), [model], 8, 6, cache=cache)
+    del model
+    gc.collect()
+    assert alive() is not None  # so no other model can have its id
+    assert not mk.compare(small(), [Mean(fails_at=8)], 8, 6, cache=cache).complete
 
 
 def test_ensembles_average_their_members():
