@@ -192,7 +192,7 @@ class Forecast(Shown):
         """The forecast of each period index, with 80% and 95% intervals."""
         if not self.indices:
             raise DataError(f"The {self.model} model has no period index.")
-        times = (self.years - self.history.years[0]) // self.history.step
+        times = self.history.periods(self.years)
         tables = {}
         for name, index in self.indices.items():
             future = index.predict(times)

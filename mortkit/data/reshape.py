@@ -55,7 +55,7 @@ def by_cohort(data: MortalityData) -> MortalityData:
     """See `MortalityData.by_cohort`. It keeps the cohorts that are seen at the first age."""
     if data.cohort:
         return data
-    if data.step != 1 or (data.widths[np.isfinite(data.widths)] != 1).any():
+    if data.step != 1 or (data.widths[data.closed_ages] != 1).any():
         raise DataError(f"Cohorts need single ages and single years, not {data.describe()}.")
     births = data.years - data.ages[0]
     calendar = births + data.ages[:, None]

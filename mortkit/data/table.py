@@ -135,6 +135,15 @@ class MortalityData(Shown):
         """The numbers of ages, years and populations."""
         return len(self.ages), len(self.years), len(self.populations)
 
+    @property
+    def closed_ages(self) -> Array:
+        """Which age groups have an end. Models leave out the open one."""
+        return np.isfinite(self.widths)
+
+    def periods(self, years: Array) -> Array:
+        """How many periods after the table's first each of these years is."""
+        return (years - self.years[0]) // self.step
+
     @cached_property
     def usable(self) -> Array:
         """Which cells a model of q can use, as a plain array."""

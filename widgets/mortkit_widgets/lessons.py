@@ -27,7 +27,7 @@ HP_GRID = {
 
 def _one_curve(data: mk.MortalityData) -> mk.MortalityData:
     """The last year of the first population, without an open age group."""
-    return require_data(data).take(np.isfinite(data.widths), np.array([-1]), [0])
+    return require_data(data).take(data.closed_ages, np.array([-1]), [0])
 
 
 def holdout_explorer(data: mk.MortalityData | None = None) -> Panel:

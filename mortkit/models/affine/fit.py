@@ -54,7 +54,7 @@ class AffineFit(BaseFit, Likelihood):
     @classmethod
     def of(cls, model: Spec, data: MortalityData, solutions: Sequence[Solution]) -> AffineFit:
         """Gather the populations' estimates."""
-        rows = (data.years - data.years[0]) // data.step
+        rows = data.periods(data.years)
         q = _to_q(data, solutions, [solution.filtered.means[rows] for solution in solutions])
         problem = listed(
             f"for {name}, {s.problem}" for name, s in zip(data.populations, solutions) if s.problem
@@ -63,7 +63,7 @@ class AffineFit(BaseFit, Likelihood):
 
     @property
     def _rows(self) -> Array:
-        return (self.data.years - self.data.years[0]) // self.data.step
+        return self.data.periods(self.data.years)
 
     def _by_population(self, parts: list[xr.Dataset]) -> xr.Dataset:
         whole_set = xr.concat(
@@ -72,7 +72,7 @@ class AffineFit(BaseFit, Likelihood):
         return whole_set.squeeze("population") if len(parts) == 1 else whole_set
 
     def _cube(self, parts: list[Array], name: str) -> xr.DataArray:
-        closed = self.data.take(np.isfinite(self.data.widths))
+        closed = self.data.take(self.data.closed_ages)
         return closed.label(np.array(parts)[:, self._rows].T, name)
 
     @property

@@ -35,8 +35,8 @@ class Panel:
     def of(cls, data: MortalityData, population: int = 0) -> Panel:
         """Years that the data skip become missing rows."""
         require_adjoining(data, "An affine model")
-        closed = np.isfinite(data.widths)
-        widths, rows = data.widths[closed], (data.years - data.years[0]) // data.step
+        closed = data.closed_ages
+        widths, rows = data.widths[closed], data.periods(data.years)
         y = np.full((rows[-1] + 1, len(widths)), np.nan)
         y[rows] = (data.cubes["m"][closed, :, population].T * widths).cumsum(
             axis=1

@@ -71,7 +71,7 @@ class BayesianLeeCarter(Sampled):
         return BayesianLeeCarterFit(self, data, q, trouble(checks), posterior, checks, draws)
 
     def _sample(self, data: MortalityData, rng: np.random.Generator) -> xr.Dataset:
-        closed = data.take(np.isfinite(data.widths))
+        closed = data.take(data.closed_ages)
         m, exposure = closed.cubes["m"][..., 0], closed.cubes.get("exposure")
         y = np.array(
             [

@@ -162,7 +162,7 @@ class Experience:
     @classmethod
     def all_of(cls, data: MortalityData, name: str) -> list[Experience]:
         """One for each year and population, without the open age group."""
-        closed = np.isfinite(data.widths)
+        closed = data.closed_ages
         if (data.widths[closed] != 1).any():
             raise DataError(f"{name} needs single ages, and the data have {data.describe()}.")
         m, exposure = data.cubes["m"], data.cubes.get("exposure")

@@ -36,16 +36,14 @@ def observations(data: MortalityData, link: str, weights: str) -> tuple[Array, A
         lived = data.cubes["exposure"] if data.has_counts else weight * (1 - data.cubes["q"] / 2)
         if not data.has_counts:
             lived = lived * data.widths[:, None, None]
-        weight = np.where(
-            (rate >= 0) & (lived > 0) & np.isfinite(data.widths)[:, None, None], lived, 0
-        )
+        weight = np.where((rate >= 0) & (lived > 0) & data.closed_ages[:, None, None], lived, 0)
     return np.where(weight > 0, rate, 0), weight if weights == "data" else 1.0 * (weight > 0)
 
 
 @lru_cache(maxsize=8)  # LC, LC2 and LC2-O of one fold share their work; so do an ensemble's members
 def estimate(name: str, data: MortalityData, link: str, weights: str) -> Estimate:
     """Maximise the likelihood of a model."""
-    closed = np.isfinite(data.widths)
+    closed = data.closed_ages
     rate, weight = (
         np.ascontiguousarray(cube[closed].transpose(2, 0, 1))
         for cube in observations(data, link, weights)

@@ -57,7 +57,7 @@ class LeeCarter(Spec):
 
     def estimate(self, data: MortalityData) -> LeeCarterFit:
         require_years(data, self.name, 3)
-        if self.name.startswith("LC2") and np.isfinite(data.widths).sum() < 2:
+        if self.name.startswith("LC2") and data.closed_ages.sum() < 2:
             raise DataError(f"{self.name} needs at least 2 ages, and there is 1.")
         single = len(data.populations) == 1 and not self.name.startswith("LC")
         structure = _SINGLE if single else STRUCTURES[self.name]
@@ -118,7 +118,7 @@ class LeeCarterFit(BaseFit, Likelihood):
         for name, axes in self.structure.axes.items():
             cut = tuple(slice(None) if axis in axes else 0 for axis in AXES)
             variables[name] = [_DIMS[axis] for axis in axes], frozen(self.arrays[name][cut])
-        labels = {"age": data.ages[np.isfinite(data.widths)], "year": data.years}
+        labels = {"age": data.ages[data.closed_ages], "year": data.years}
         params = xr.Dataset(variables, {**labels, "population": list(data.populations)})
         params = params.transpose("age", "year", "population")
         return params.squeeze("population") if len(data.populations) == 1 else params
@@ -130,7 +130,7 @@ class LeeCarterFit(BaseFit, Likelihood):
         fitted = self.q.copy()
         if self.model.link == "log":
             eta = self.structure.predictor(self.arrays)
-            fitted[np.isfinite(self.data.widths)] = np.exp(eta).transpose(1, 2, 0)
+            fitted[self.data.closed_ages] = np.exp(eta).transpose(1, 2, 0)
         return rate, np.where(weight > 0, fitted, 0.5), weight
 
     @cached_property

@@ -29,7 +29,7 @@ from mortkit.timeseries import (
 
 def to_q(eta: Array, data: MortalityData, link: str) -> Array:
     """From a predictor (..., population, age, year) to q (..., age, year, population)."""
-    eta, closed = np.moveaxis(eta, -3, -1), np.isfinite(data.widths)
+    eta, closed = np.moveaxis(eta, -3, -1), data.closed_ages
     if link == "log":
         return modelled_q(np.exp(eta.clip(max=5)), data.widths, data.uniform)
     q = expit(eta)
@@ -58,9 +58,6 @@ class Projector:
                 slots[f"{key} {self.data.populations[row]}" if rows > 1 else key] = key, row
         return slots
 
-    def _times(self, years: Array) -> Array:
-        return (years - self.data.years[0]) // self.data.step
-
     def fit_indices(self, options: ForecastOptions) -> dict[str, Arima]:
         """An independent time-series model for each index. Years without data are gaps."""
         orders = options.orders or [None]
@@ -69,7 +66,7 @@ class Projector:
                 f"order has {len(orders)} entries, and the model's indices number "
                 f"{len(self.slots)}: {listed(self.slots)}."
             )
-        times, seen, models = self._times(self.data.years), self.data.usable.max(axis=0), {}
+        times, seen, models = self.data.periods(self.data.years), self.data.usable.max(axis=0), {}
         for (name, (key, row)), order in zip(self.slots.items(), orders * len(self.slots)):
             known = seen[:, row] if "i" in self.structure.axes[key] else seen.any(axis=1)
             series = np.full(times[-1] + 1, np.nan)
@@ -94,7 +91,7 @@ class Projector:
 
     def project(self, indices: dict[str, Arima], years: Array) -> Projection:
         """The distribution of q in the given years."""
-        times = self._times(years)
+        times = self.data.periods(years)
         return Projection(self, {name: index.predict(times) for name, index in indices.items()})
 
 

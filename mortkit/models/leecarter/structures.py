@@ -9,7 +9,7 @@ from __future__ import annotations
 import operator
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property, partial, reduce
 
 import numpy as np
 
@@ -97,16 +97,16 @@ def _sums(p: Params, b: str = "bx", k: str = "kt") -> Params:
     return _rescale(p, b, k, p[k].mean(axis=2, keepdims=True), p[b].sum(axis=1, keepdims=True))
 
 
-def _two_terms(p: Params) -> Params:
+def _two_terms(p: Params, orthogonal: bool = False) -> Params:
     """LC2's constraints leave two directions free. We take the first term nearest to LC's.
 
     Its b and k are the one-factor b and k, projected on the planes of the two-factor fit.
     """
     p = _sums(_sums(p), "bx2", "kt2")
     surface = p["bx"] * p["kt"] + p["bx2"] * p["kt2"]
-    left, sizes, right = (part.copy() for part in np.linalg.svd(surface, full_matrices=False))
+    left, sizes, right = np.linalg.svd(surface, full_matrices=False)
     left, sizes, right = left[:, :, :2], sizes[:, :2, None], right[:, :2]
-    if "b_one" in p:
+    if not orthogonal:
         u, v = left.mT @ p["b_one"], p["k_one"] @ right.mT
         # This size is the only one that leaves a remainder of rank one (Wedderburn's formula).
         first = u @ v / _unit(v @ (u / _unit(sizes)))
@@ -120,10 +120,6 @@ def _two_terms(p: Params) -> Params:
     return _sums(_sums(rotated), "bx2", "kt2")
 
 
-def _orthogonal(p: Params) -> Params:
-    return _two_terms({name: value for name, value in p.items() if not name.endswith("_one")})
-
-
 # In a one-population model every parameter has the axis i: each population is on its own.
 _TWO = "ax(x,i) + bx(x,i) kt(t,i) + bx2(x,i) kt2(t,i)"
 STRUCTURES = {
@@ -134,5 +130,5 @@ STRUCTURES = {
     "ACFM": Structure("ax(x,i) + Bx(x) Kt(t) + bx(x,i) kt(t,i)", _augmented, 2),
     "LC": Structure("ax(x,i) + bx(x,i) kt(t,i)", _sums, 2),
     "LC2": Structure(_TWO, _two_terms, 6),
-    "LC2-O": Structure(_TWO, _orthogonal, 6),
+    "LC2-O": Structure(_TWO, partial(_two_terms, orthogonal=True), 6),
 }
