@@ -26,6 +26,7 @@ OLD_AGE_MODELS = {
     "LC, 50-89": "LC",
     "CBD, 50-89": "CBD",
     **{f"{name}, 50-89": mk.model(name, clip=3) for name in SYLLABUS[1:8]},
+    "RH, cohort_curve, 50-89": mk.model("RH", clip=3, cohort_curve=True),
     "BS, 50-89": mk.model("BS", n_starts=4),
     "BS, random walk, 50-89": mk.model("BS", n_starts=4, dynamics="random-walk"),
 }

@@ -320,6 +320,7 @@ PARTS = [
     accuracy.coverage,
     soundness.sweep,
     soundness.false_alarms,
+    soundness.cohort_curve,
     soundness.closure,
     long_range.backtest,
     long_range.schemes,

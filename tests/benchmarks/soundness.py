@@ -73,6 +73,21 @@ def false_alarms():
         print(*(f"  {key} {n}" for key, n in drawn.items()), sep="\n")
 
 
+def cohort_curve():
+    """RH's gain in e65 over 20 years, for each sex of the 30 countries at ages 50-89."""
+    warnings.simplefilter("ignore")
+    tables = [hmd(code).select(range(50, 90), populations=["female", "male"]) for code in COUNTRIES]
+    for model in (mk.model("RH"), mk.model("RH", cohort_curve=True), mk.model("LC")):
+        fits = [model.fit(table) for table in tables]
+        gains = np.array(
+            [mk.expectancy(fit.forecast(20), 65)[-1] - mk.expectancy(fit, 65)[-1] for fit in fits]
+        )
+        print(
+            f"{model.name} {model.options}: {sum(fit.converged for fit in fits)} countries "
+            f"converge; gains of {gains.min():.1f} to {gains.max():.1f} years"
+        )
+
+
 def closure():
     """The errors of e65 from closing early, and of e0 and e65 from five-year groups."""
     whole = {code: mk.expectancy(hmd(code), [0, 65]) for code in COUNTRIES}

@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.special import logit
-from support import hmd, reference, regrouped, with_counts
+from support import reference, regrouped, with_counts
 
 import mortkit as mk
 from mortkit import terms
-from mortkit.datasets.published import COUNTRIES
 
 WOMEN = mk.datasets.denmark().select(range(50, 90), populations="female")
 SHORT = WOMEN.select(range(70, 85), range(1995, 2013))
@@ -52,17 +51,6 @@ def test_agreement_with_stmomo(case):
     rates = forecast.qx if case["rate"] == "q" else forecast.mx
     for age, expected in case["forecast"].items():
         assert_allclose(rates.sel(age=int(age[3:]))[[0, 9, 19], 0], [*expected.values()], rtol=5e-3)
-
-
-@pytest.mark.data
-@pytest.mark.filterwarnings("ignore::mortkit.PlausibilityWarning")
-@pytest.mark.parametrize("code", COUNTRIES)
-def test_default_rh_converges_and_forecasts_possible_rates(code):
-    fit = mk.fit(hmd(code).select(range(50, 90), populations=["female", "male"]), "RH")
-    forecast = fit.forecast(20)
-    change = mk.expectancy(forecast, 65)[-1] - mk.expectancy(fit, 65)[-1]
-    assert fit.converged and (forecast.q > 1e-5).all() and (forecast.q < 0.4).all()
-    assert ((change > -0.6) & (change < 7)).all() or forecast.concerns
 
 
 @pytest.mark.parametrize("name", ["CBD", *WITH_COHORTS])
@@ -124,6 +112,7 @@ def test_cohorts_need_ages_and_periods_of_one_width():
         (SHORT.select(years=range(2009, 2013)), "APC", {}, "at least 5 years"),
         (SHORT, "CBD", {"cohort_order": (1, 0, 0)}, "no option cohort_order"),
         (SHORT, "APC", {"cohort_trend": True}, "no option cohort_trend"),
+        (SHORT, "RH", {"cohort_curve": "yes"}, "cohort_curve must be True or False"),
         (SHORT, "M8", {"xc": "old"}, "xc must be an age"),
     ],
 )

@@ -49,6 +49,12 @@ def observations(
     return rate, weight
 
 
+def counted_deaths(data: MortalityData, link: str, clip: int) -> Array:
+    """The deaths behind a cohort model at the closed ages, whatever weights it was fitted with."""
+    rate, weight = observations(data, link, "data", clip, by_cohort=True)
+    return (rate * weight)[data.closed_ages]
+
+
 def design_for(structure: Structure, data: MortalityData) -> Design:
     """A model's predictor on a table's ages and years."""
     places = cohorts.places(data, data.years) if structure.cohort else None
@@ -90,7 +96,11 @@ def remembered(
     by_cohort, pooled = bool(structure.cohort), structure.axes.get("ax") == "x"
     if by_cohort:
         weight = observations(data, link, weights, clip, by_cohort)[1]
-        design = replace(design, estimated=estimated_cohorts(structure, data, weight)[0])
+        restricted = estimated_cohorts(structure, data, weight)
+        if data.populations[0] in structure.spared:
+            deaths = cohorts.totals(data, counted_deaths(data, link, clip))
+            restricted = cohorts.reliable(restricted, deaths)
+        design = replace(design, restricted=restricted[0])
     with one_thread(), np.errstate(over="ignore", invalid="ignore", divide="ignore"):
         cells = _cells(data, (link, weights, clip, by_cohort), together, pooled)
         if structure.populations == "whole":

@@ -9,15 +9,16 @@ import numpy as np
 import xarray as xr
 from scipy.special import gammaln, rel_entr, xlogy
 
-from mortkit._common import Array, DataError, anywhere, frozen, one_of, runs, whole
+from mortkit._common import Array, DataError, anywhere, frozen, listed, one_of, runs, whole
 from mortkit._parallel import run
 from mortkit.data import MortalityData
 from mortkit.data.rates import q_to_m
 from mortkit.forecast import Forecast
 from mortkit.models.base import BaseFit, Forecaster, Likelihood, binomial_loglik, require_years
-from mortkit.models.leecarter import cohorts
+from mortkit.models.leecarter import cohorts, curve
 from mortkit.models.leecarter.estimate import (
     Estimate,
+    counted_deaths,
     design_for,
     estimate,
     estimated_cohorts,
@@ -100,14 +101,19 @@ class LeeCarter(Forecaster["LeeCarterFit"]):
 
     def _estimate(self, data: MortalityData) -> LeeCarterFit:
         require_years(data, self.name, 3)
-        structure = self._structure_for(data)
+        return self._fitted(self._structure_for(data), data)
+
+    def _fitted(self, structure: Structure, data: MortalityData) -> LeeCarterFit:
         raw, problem = self._solve(structure, data)
         arrays = structure.identify(_bridge_empty_years(raw, structure, data))
         if name := structure.cohort:
             estimated = estimated_cohorts(structure, data, self._observations(data)[1])
             arrays = {**arrays, name: cohorts.filled(arrays[name][:, 0], estimated)[:, None]}
-        q = to_q(design_for(structure, data).predictor(arrays), data, self.link)
-        return LeeCarterFit(self, data, q, problem, structure, arrays)
+        if structure.cohort_curve:
+            eta = design_for(structure, data).predictor(arrays)
+        else:
+            eta = curve.predictor(arrays, estimated, data)
+        return LeeCarterFit(self, data, to_q(eta, data, self.link), problem, structure, arrays)
 
 
 def _bridge_empty_years(params: Params, structure: Structure, data: MortalityData) -> Params:
@@ -148,10 +154,22 @@ class LeeCarterFit(BaseFit, Likelihood):
         """Which (population, cohort) have an estimate of their own."""
         return estimated_cohorts(self.structure, self.data, self._cells[2])
 
+    @cached_property
+    def _deaths(self) -> Array:
+        return counted_deaths(self.data, self.model.link, self.model.clip)
+
+    @cached_property
+    def _reliable(self) -> Array:
+        """Which (population, cohort) have an estimate that rests on enough deaths."""
+        return cohorts.reliable(self._estimated, cohorts.totals(self.data, self._deaths))
+
     @property
     def constraints(self) -> tuple[str, ...]:
         """The constraints on the indices that were held during the fit, in words."""
-        return tuple(map(str, self.structure.restrictions))
+        held = tuple(map(str, self.structure.restrictions))
+        if spared := self.structure.spared:
+            return *held, f"for {listed(spared)}, without the corner cohorts that have few deaths"
+        return held
 
     @property
     def params(self) -> xr.Dataset:
@@ -234,14 +252,11 @@ class LeeCarterFit(BaseFit, Likelihood):
 
     @cached_property
     def _projector(self) -> Projector:
-        reliable = None
-        if self.structure.cohort:
-            rate, _, weight = self._cells
-            if self.model.weights == "equal":
-                weight = observations(self.data, self.model.link, "data")[1]
-            deaths = cohorts.totals(self.data, (rate * weight)[self.data.closed_ages])
-            reliable = cohorts.reliable(self._estimated, deaths)
-        return Projector(self.structure, self.arrays, self.data, self.model.link, reliable)
+        structure, arrays = self.structure, self.arrays
+        if not structure.cohort_curve:
+            arrays = curve.handed_to_years(arrays, self._estimated, self._deaths, self.data)
+        reliable = self._reliable if structure.cohort else None
+        return Projector(structure, arrays, self.data, self.model.link, reliable)
 
     def _predict(self, years: Array, options: ForecastOptions) -> Forecast:
         projector = self._projector
@@ -280,6 +295,8 @@ class LeeCarterFit(BaseFit, Likelihood):
             lines.append(f"{group} is taken as the whole group")
         if self.structure.populations == "apart" and self.constraints:
             lines.append("; ".join(self.constraints))
+        if not self.structure.cohort_curve:
+            lines.append("forecasts hand the slow curve of g to b and k")
         if self.structure.cohort and not self._estimated.all():
             absent = cohorts.born(self.data)[~self._estimated.all(axis=0)]
             lines.append(f"no effect is estimated for the cohorts {runs(absent)}")

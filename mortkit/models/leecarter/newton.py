@@ -83,7 +83,7 @@ class Newton:
         self.border = np.zeros((len(restrictions), self.size))
         for row, restriction in zip(self.border, restrictions):
             name = restriction.parameter.name
-            fitted = design.estimated if "c" in axes[name] else None
+            fitted = design.restricted if "c" in axes[name] else None
             span = self.spans[name]
             row[span] = restriction.row(np.ones(len(row[span]), bool) if fitted is None else fitted)
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations
 
 import numpy as np
@@ -148,7 +148,15 @@ class Projector:
                 self.params[self.structure.cohort][:, 0], self.effects.items()
             )
         ]
-        return Projection(self, replace(self.design, cohorts=places - wanted[0]), futures, effects)
+        design = replace(self.design, cohorts=places - wanted[0])
+        return Projection(self, design, futures, effects, self._remainder(years))
+
+    def _remainder(self, years: Array) -> Array | float:
+        """What the terms miss, for a year in the past: see `curve.handed_to_years`."""
+        if "remainder" not in self.params or years.min() >= self.data.years[-1]:
+            return 0.0
+        between = partial(np.interp, years, self.data.years)
+        return np.apply_along_axis(between, 2, self.params["remainder"])
 
 
 def _known_and_new(index: Arima, g: Array, first: int, wanted: Array) -> list[IndexForecast]:
@@ -170,6 +178,7 @@ class Projection(Spread):
     design: Design
     futures: Sequence[IndexForecast]
     effects: Sequence[Sequence[IndexForecast]] = ()
+    remainder: Array | float = 0.0
 
     def _placed(self, values: Sequence[Array]) -> Params:
         """Put one array (..., year) for each index in the shape of the parameters."""
@@ -186,7 +195,8 @@ class Projection(Spread):
         return {self.fit.structure.cohort: np.stack(rows, axis=-2)[..., None, :]} if rows else {}
 
     def _predictor(self, values: Sequence[Array], effects: Params) -> Array:
-        return self.design.predictor({**self.fit.params, **self._placed(values), **effects})
+        eta = self.design.predictor({**self.fit.params, **self._placed(values), **effects})
+        return eta + self.remainder if np.any(self.remainder) else eta  # paths are large
 
     @cached_property
     def _centre(self) -> Array:

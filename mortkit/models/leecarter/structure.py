@@ -71,10 +71,13 @@ class Structure:
         identify: Applies constraints after the fit. It must leave the fitted rates unchanged.
         identified: How many parameters those constraints fix.
         restrictions: Constraints that are held during the fit.
+        spared: The populations whose corner cohorts with few deaths stand outside them.
         populations: Whether they are fitted ``"together"``, each ``"apart"``, or each as a
             departure from the ``"whole"`` group.
         built_on: A smaller model that is fitted first.
         cohort_order: The ARIMA order of the cohort effect, which has a mean or a drift too.
+        cohort_curve: Whether a forecast leaves the slow curve of g with the cohorts. If not,
+            it is handed to the term b k.
         steps: How many the solver may take.
         stationary: The indices that return to their mean, however the others are forecast.
     """
@@ -84,9 +87,11 @@ class Structure:
     identify: Callable[[Params], Params] = unchanged
     identified: int = 0
     restrictions: tuple[Restriction, ...] = ()
+    spared: tuple[str, ...] = ()
     populations: Literal["together", "apart", "whole"] = "apart"
     built_on: Structure | None = None
     cohort_order: tuple[int, int, int] = (1, 1, 0)
+    cohort_curve: bool = True
     steps: int = MAX_STEPS
     stationary: tuple[str, ...] = ()
 

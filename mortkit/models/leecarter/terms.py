@@ -110,13 +110,13 @@ class Design:
     Attributes:
         ages: The age of each row.
         cohorts: For each (age, year), the position of its cohort in a cohort parameter.
-        estimated: Which cohorts are fitted; by default all.
+        restricted: The cohorts that a restriction sums over; by default all.
     """
 
     expression: Expression
     ages: Array
     cohorts: Array | None = None
-    estimated: Array | None = None
+    restricted: Array | None = None
 
     @cached_property
     def axes(self) -> dict[str, str]:

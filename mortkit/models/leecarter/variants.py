@@ -6,11 +6,9 @@ import numbers
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
-
 from mortkit._common import DataError, one_of
 from mortkit.data import MortalityData
-from mortkit.models.leecarter import standard
+from mortkit.models.leecarter import ridges, standard
 from mortkit.models.leecarter.estimate import Estimate, design_for
 from mortkit.models.leecarter.fit import LeeCarter, LeeCarterFit
 from mortkit.models.leecarter.functional import HyndmanUllah, ProductRatio
@@ -104,39 +102,36 @@ class RenshawHaberman(WithCohorts):
     Args:
         cohort_trend: Let the cohort effect have a trend. The likelihood then has a long ridge, on
             which k and g trade trends, and the fit says when it has ended far out on it.
+        cohort_curve: Forecast the fitted k and g as they are, as StMoMo does. By default the
+            slow curve of g is first handed to b and k, because the data hardly tell whose it is.
+            It changes no parameter of the fit. With ``cohort_trend=True`` the default is True.
     """
 
     cohort_trend: bool = False
+    cohort_curve: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.cohort_trend not in (True, False):
             raise DataError(f"cohort_trend must be True or False, not {self.cohort_trend!r}.")
+        if self.cohort_curve not in (True, False, None):
+            raise DataError(f"cohort_curve must be True or False, not {self.cohort_curve!r}.")
 
     @property
     def structure(self) -> Structure:
-        return standard.RH_WITH_TREND if self.cohort_trend else standard.RH
+        structure = standard.RH_WITH_TREND if self.cohort_trend else standard.RH
+        kept = self.cohort_trend if self.cohort_curve is None else self.cohort_curve
+        return replace(structure, cohort_curve=kept)
 
     def _estimate(self, data: MortalityData) -> LeeCarterFit:
         fit = super()._estimate(data)
-        ridge = _on_the_ridge(fit) if self.cohort_trend else ""
+        if self.cohort_trend:
+            ridge = ridges.traded_trends(fit)
+        else:
+            if names := ridges.sacrificed(fit):
+                fit = self._fitted(replace(fit.structure, spared=names), data)
+            ridge = ridges.runaway_effect(fit)
         return replace(fit, problem=ridge) if ridge else fit
-
-
-def _on_the_ridge(fit: LeeCarterFit) -> str:
-    """Say so if k and g have opposite trends, each larger than the trend that they leave."""
-    data, p = fit.data, fit.arrays
-    for row, name in enumerate(data.populations):
-        g = p["gc"][row, 0]
-        period = np.polyfit(data.years, p["bx"][row].mean() * p["kt"][row, 0], 1)[0]
-        cohort = np.polyfit(data.step * np.arange(len(g)), g, 1)[0]
-        if period * cohort < 0 and min(abs(period), abs(cohort)) > abs(period + cohort):
-            return (
-                f"the fit for {name} is on the ridge of the likelihood: k moves rates by "
-                f"{period:+.1%} a year and g by {cohort:+.1%}, which the data can hardly tell "
-                "from any other split. Its forecast is not to be trusted; leave out cohort_trend"
-            )
-    return ""
 
 
 @dataclass(frozen=True, repr=False)
@@ -176,6 +171,12 @@ class OwnTerms(WithCohorts):
         weight = self._observations(data)[1]
         counted = weight[data.closed_ages].sum(axis=2) > 0
         return completed(structure, self.constraints, design_for(structure, data), counted)
+
+    def _estimate(self, data: MortalityData) -> LeeCarterFit:
+        fit = super()._estimate(data)
+        on_cohorts = any("c" in one.parameter.axes for one in self.structure.restrictions)
+        dodged = ridges.dodged_restriction(fit) if on_cohorts else ""
+        return replace(fit, problem=dodged) if dodged else fit
 
     def _lines(self) -> list[str]:
         shown = [(key, value) for key, value in self.options if key not in ("terms", "constraints")]
