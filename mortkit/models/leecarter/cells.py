@@ -64,7 +64,7 @@ class Cells:
         # A missing cell has no deaths to push it up, so its upper barrier is a weak one.
         weak = np.exp(np.minimum(low, 0) - MARGIN)
         below = np.where(none_died | ~seen, below, 0)
-        above = np.select([all_died, ~seen], [above, above * weak])
+        above = np.where(seen, np.where(all_died, above, 0), above * weak)
 
         crude = np.where(all_died, high, np.where(none_died, low, crude))
         return cls(binomial, rate, weight, np.zeros_like(rate), below, above, crude)
@@ -148,4 +148,4 @@ def _usual_level(rate: Array, weight: Array, binomial: bool, over: tuple[int, ..
     with np.errstate(invalid="ignore"):
         usual = _link(deaths / lives, binomial)
     usual = np.where(np.isinf(usual), _link((deaths + 0.5) / (lives + 1), binomial), usual)
-    return fill_gaps(usual.swapaxes(0, 2)).swapaxes(0, 2)
+    return fill_gaps(usual.swapaxes(0, 2)).swapaxes(0, 2) if np.isnan(usual).any() else usual

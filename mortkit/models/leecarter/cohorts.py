@@ -20,12 +20,12 @@ def require_cohorts(data: MortalityData, who: str) -> None:
             f"{who} finds the cohorts on the diagonals of a table by calendar year, and this "
             "table is arranged by year of birth already. Give the one by calendar year."
         )
-    widths = np.unique(data.widths[data.closed_ages]).astype(int)
+    widths = data.widths[data.closed_ages].astype(int)
     if (widths != data.step).any() or (np.diff(data.ages) % data.step).any():
         raise DataError(
             f"{who} needs cohorts, so age groups and periods must be equally wide. Here the age "
-            f"groups are {listed(widths)} years wide, and the periods {data.step}. Select ages "
-            "of that width, or use a model without cohorts, such as LC or CBD."
+            f"groups are {listed(np.unique(widths))} years wide, and the periods {data.step}. "
+            "Select ages of that width, or use a model without cohorts, such as LC or CBD."
         )
 
 

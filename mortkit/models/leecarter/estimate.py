@@ -127,7 +127,7 @@ def _cells(
 
     def laid_out(cube: Array) -> Array:
         by_population = np.ascontiguousarray(cube[data.closed_ages].transpose(2, 0, 1))
-        return np.expand_dims(by_population, 0 if together else 1)
+        return by_population[None] if together else by_population[:, None]
 
     rate, weight = map(laid_out, observations(data, *view))
     if not data.has_counts or weights == "equal":

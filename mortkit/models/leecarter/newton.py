@@ -7,6 +7,7 @@ complement. That is why the time grows linearly with ages and populations.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import cache
 
@@ -67,13 +68,13 @@ class Newton:
         self.shared = [name for name in axes if axes[name] != profile]
         self.names = self.local + self.shared
         ages = self.shapes[self.local[0]] if self.local else (0,)
-        self.rows = np.arange(np.prod(ages)).reshape(ages)
+        self.rows = np.arange(math.prod(ages)).reshape(ages)
 
         self.spans: dict[str, slice] = {}  # where each shared parameter stands in the system
         self.places: Params = {}  # the same, shaped to broadcast against the cells
         self.size = 0
         for name in self.shared:
-            count = int(np.prod(self.shapes[name]))
+            count = math.prod(self.shapes[name])
             self.spans[name] = slice(self.size, self.size + count)
             places = self.size + np.arange(count).reshape(self.shapes[name])
             self.places[name] = places[:, 0, design.cohorts] if "c" in axes[name] else places
