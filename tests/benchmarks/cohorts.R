@@ -17,10 +17,22 @@ models <- list(
   Plat = deaths ~ -1 + x + t + t:u + t:young + c,
   `Plat-reduced` = deaths ~ -1 + x + t + t:u + c
 )
-set.seed(1)
-for (name in names(models)) {
-  time <- system.time(fit <- suppressWarnings(
-    gnm(models[[name]], offset = log(exposure), family = poisson, data = cells, verbose = FALSE)
+fit_gnm <- function(formula, start = NULL) {
+  suppressWarnings(gnm(
+    formula, offset = log(cells$exposure), family = poisson, data = cells, start = start,
+    verbose = FALSE
   ))
-  cat(name, time[["elapsed"]], round(deviance(fit), 2), "\n")
 }
+# The time is the shortest of three.
+report <- function(name, formula, start = NULL) {
+  seconds <- Inf
+  for (run in 1:3) {
+    seconds <- min(seconds, system.time(fit <- fit_gnm(formula, start))[["elapsed"]])
+  }
+  cat(name, seconds, round(deviance(fit), 2), "\n")
+  invisible(fit)
+}
+set.seed(1)
+fits <- Map(report, names(models), models)
+# RH with a free cohort trend. It starts from Lee-Carter, which is not counted in its time.
+report("RH", deaths ~ -1 + x + Mult(x, t) + c, c(coef(fits$LC), rep(0, nlevels(cells$c) - 1)))

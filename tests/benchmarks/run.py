@@ -2,8 +2,8 @@
 
 python tests/benchmarks/run.py [part ...]
 
-It needs the papers' data in MORTKIT_DATA. The part table2 runs R beside mortkit if R has gnm
-and forecast. Each timing leaves out compiling, which the part startup measures.
+It needs the papers' data in MORTKIT_DATA. The parts table2 and stmomo run R beside mortkit if R
+has gnm and forecast. Each timing leaves out compiling, which the part startup measures.
 """
 
 import os
@@ -150,7 +150,10 @@ def stmomo():
         script = Path(__file__).with_name("cohorts.R")
         for line in subprocess.check_output(["Rscript", script, table], text=True).splitlines():
             name, theirs, deviance = line.split()
-            ours, fit = timed(lambda name=name: mk.fit(men, name, link="log", clip=3), 5)
+            free = {"cohort_trend": True} if name == "RH" else {}
+            model = mk.model(name, link="log", clip=3, **free)
+            # Thirty fits take as long as gnm's three, so a busy moment weighs on both alike.
+            ours, fit = timed(lambda model=model: model.fit(men), 30)
             ratio = float(theirs) / ours
             print(f"{name} beside gnm: ratio {ratio:.0f}; deviances {deviance}, {fit.deviance:.2f}")
 
