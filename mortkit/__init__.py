@@ -22,7 +22,7 @@ from mortkit.forecasting.projection import improvement, project
 from mortkit.lifetable import annuity, assurance, expectancy, life_table
 from mortkit.lifetable.comparing import decompose, standardise
 from mortkit.lifetable.excess import excess
-from mortkit.models import Fit, Model, fit, model
+from mortkit.models import Fit, GlobalModel, Model, fit, model
 from mortkit.models.options import ForecastOptions
 from mortkit.plots.palette import colour
 from mortkit.reading import read
@@ -65,6 +65,7 @@ __all__ = [
     "Folds",
     "Forecast",
     "ForecastOptions",
+    "GlobalModel",
     "Model",
     "MortalityData",
     "PlausibilityWarning",
@@ -133,8 +134,8 @@ def plot(result: object, kind: str | None = None, **options: Any) -> Figure:
     list or dict of them  curves, expectancy                               level, observed, points
     forecast              fan, survival, improvement, expectancy           age, population, year
     folds                 folds
-    cross-validation      errors, coverage, folds, map                     measure, by, level
-    comparison            errors, coverage, folds, map                     the same, and models
+    cross-validation      errors, coverage, calibration, folds, map        measure, by, level
+    comparison            the same, and skill                              the same; models, against
     a study's table       radar, populations                               measure
     expectancy, annuity,  years, caterpillar                               year
     standardised rate

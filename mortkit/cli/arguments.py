@@ -69,8 +69,12 @@ HalfLife = Annotated[
 ]
 Seed = Annotated[int, Option(help="The seed of anything random.")]
 Jobs = Annotated[int, Option("--n-jobs", help="The number of workers; -1 for one on each core.")]
-Out = Annotated[Path | None, Option(help="Write the result to a .csv or .xlsx file.")]
-Report = Annotated[Path | None, Option(help="Write a .csv or .xlsx table, or an .html report.")]
+Checkpoint = Annotated[Path | None, Option(help="A file from which the work can resume.")]
+Scheduler = Annotated[str | None, Option(help="The address of a dask scheduler to run on.")]
+Out = Annotated[Path | None, Option(help="Write the result to a .csv, .xlsx, .tex or .md file.")]
+Report = Annotated[
+    Path | None, Option(help="Write a .csv, .xlsx, .tex or .md table, or an .html report.")
+]
 Force = Annotated[bool, Option("--force", help="Let --out replace a file that exists.")]
 
 

@@ -9,12 +9,14 @@ import pandas as pd
 from typer import Exit, Option
 
 from mortkit import datasets, validation
-from mortkit._utils.common import ConvergenceWarning, PlausibilityWarning, one_of, span
+from mortkit._utils.common import ConvergenceWarning, DataError, PlausibilityWarning, one_of, span
 from mortkit.cli import arguments as arg
 from mortkit.cli.console import named_models, named_table, say, show, write
+from mortkit.data import MortalityData
 from mortkit.datasets.hmd import countries_in
 from mortkit.models import MULTI_POPULATION
 from mortkit.validation import MEASURES, Comparison
+from mortkit.validation.tables import Tables, by_name, describe
 
 
 def compare(
@@ -31,6 +33,10 @@ def compare(
         str,
         Option(help="true: the training set grows. false: it moves by nahead. add_remove1: by 1."),
     ] = "true",
+    step: Annotated[int | None, Option(help="Years from one origin to the next.")] = None,
+    sex: Annotated[
+        str | None, Option(help="For HMD countries: female, male, total or both [both].")
+    ] = None,
     ktmethod: arg.Ktmethod = "arima010",
     order: arg.Order = None,
     jump_off: arg.JumpOff = None,
@@ -51,27 +57,64 @@ def compare(
     reading: arg.Reading = None,
     seed: arg.Seed = 0,
     n_jobs: arg.Jobs = 1,
+    checkpoint: arg.Checkpoint = None,
+    scheduler: arg.Scheduler = None,
     out: arg.Report = None,
     force: arg.Force = False,
 ) -> None:
     """Rank models by their forecasts of years that they have not seen.
 
     By default: auto, the five multi-population models, and the naive forecast of no change.
+    Given a folder or a zip file of HMD countries, it fits each country on its own.
     """
     modes: dict[str, bool | str] = {"true": True, "false": False, "add_remove1": "add_remove1"}
     mode = modes[one_of("--fixed-train-origin", fixed_train_origin, modes)]
     if measure is not None:
         measure = one_of("--measure", measure, MEASURES)
-    table = named_table(data, ages, years, populations, values, columns, reading)
-    usual = MULTI_POPULATION if len(table.populations) > 1 else ("LC", "LC2", "drift")
+    tables: Tables
+    if len(_countries_in(data)) > 1:
+        tables = _countries(data, sex or "both", ages, years, populations, values, columns, reading)
+        say(f"Data: {describe(tables)}.")
+    elif sex:
+        raise DataError("--sex is for a folder of HMD countries. Give --populations for one table.")
+    else:
+        tables = named_table(data, ages, years, populations, values, columns, reading)
+    several = any(len(table.populations) > 1 for table in by_name(tables).values())
+    usual = MULTI_POPULATION if several else ("LC", "LC2", "drift")
     specs = named_models(arg.items(names) or ["auto", *usual, "naive"], seed)
     options = arg.forecast_options(
         ktmethod, order, jump_off, lookback, exclude, reference, shocks, long_term_rate, half_life
     )
-    with warnings.catch_warnings():  # the remarks below say the same
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.simplefilter("ignore", PlausibilityWarning)
-        board = validation.compare(table, specs, trainset1, nahead, mode, n_jobs=n_jobs, **options)
+    options |= {"step": step, "n_jobs": n_jobs, "checkpoint": checkpoint}
+    with validation.studies.cluster(scheduler):
+        with warnings.catch_warnings():  # the remarks say the same
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            warnings.simplefilter("ignore", PlausibilityWarning)
+            board = validation.compare(tables, specs, trainset1, nahead, mode, **options)
+        _report(board, measure, out, force)
+
+
+def _countries_in(data: list[str] | None) -> list[str]:
+    return list(countries_in(Path(data[0]))) if data and len(data) == 1 else []
+
+
+def _countries(
+    data: Any, sex: str, ages: str | None, years: str | None, codes: list[str] | None, *reading: Any
+) -> dict[str, MortalityData]:
+    """The HMD countries of a folder or a zip file, each on those of the years that it has."""
+    if any(reading):
+        say("--values, --columns and --read have no effect on HMD countries.")
+    found, kept, tables = datasets.europe(sex, data[0]), arg.numbers("--years", years), {}
+    for code in [one_of("--populations", one, found) for one in arg.items(codes)] or found:
+        shared = kept and np.intersect1d(found[code].years, list(kept))
+        try:
+            tables[code] = found[code].select(arg.numbers("--ages", ages), shared)
+        except DataError as error:
+            raise DataError(f"{code}: {error}") from None
+    return tables
+
+
+def _report(board: Comparison, measure: str | None, out: Path | None, force: bool) -> None:
     first = board.folds[0]
     say(
         f"Test: {board.folds.describe()}. The first fits on {span(first.train)} "
@@ -104,6 +147,9 @@ def _explain(board: Comparison, measure: str) -> None:
         shown["behind the leader"] = pd.Series(
             {name: f"{b:.2g} +/- {se:.2g}" for name, (b, se) in gaps.iterrows()}
         )
+        shown["p-value"] = ranking["p-value"].iloc[1:].dropna().map("{:.3f}".format)
+    if "tables won" in ranking:
+        shown["wins"] = ranking["tables won"]
     show(shown.assign(verdict=ranking["verdict"]), "{:.3g}")
     leader, close = ranking.index[0], ranking.index[ranking["verdict"] == "within noise"]
     verdict = f"{leader} forecasts best here."
@@ -121,6 +167,11 @@ def _explain(board: Comparison, measure: str) -> None:
     )
     if "skill" in ranking:
         legend += " Skill is the share of naive's error that a model removes."
+    if "p-value" in shown and len(tested := ranking["effective folds"].iloc[1:].dropna()):
+        counts = ", ".join(f"{name} {count:.1f}" for name, count in tested.items())
+        legend += f" The p-value is of Diebold and Mariano's test. Its effective folds: {counts}."
+    if "tables won" in ranking:
+        legend += " Wins counts the tables in which a model is best."
     say(verdict, legend)
 
 
@@ -139,12 +190,8 @@ def study(
     repeats: Annotated[int, Option(help="The number of random hold-outs.")] = 100,
     ktmethod: arg.Ktmethod = "arimapdq",
     order: arg.Order = None,
-    checkpoint: Annotated[
-        Path | None, Option(help="A file from which the study can resume.")
-    ] = None,
-    scheduler: Annotated[
-        str | None, Option(help="The address of a dask scheduler to run on.")
-    ] = None,
+    checkpoint: arg.Checkpoint = None,
+    scheduler: arg.Scheduler = None,
     values: arg.Values = None,
     columns: arg.Columns = None,
     reading: arg.Reading = None,
@@ -158,15 +205,12 @@ def study(
     Given a folder or a zip file of HMD countries, it takes each country on its own years.
     """
     tables: Any
-    if data and len(data) == 1 and countries_in(Path(data[0])):
-        kept, codes = arg.numbers("--years", years), arg.items(populations)
+    if _countries_in(data):
+        chosen = ages, years, populations, values, columns, reading
         tables = {
-            f"{code} {one}": table.select(
-                arg.numbers("--ages", ages), kept and np.intersect1d(table.years, list(kept))
-            )
+            f"{code} {one}": table
             for one in arg.items(sex)
-            for code, table in datasets.europe(one, data[0]).items()
-            if code in codes or not codes
+            for code, table in _countries(data, one, *chosen).items()
         }
     else:
         tables = named_table(data, ages, years, populations, values, columns, reading)

@@ -17,7 +17,7 @@ from mortkit.data import MortalityData
 from mortkit.datasets.published import COUNTRIES
 from mortkit.reading import read
 
-_FILE = re.compile(r"(?:(.+)[._ -])?(Deaths|Exposures)_1x1\.txt")
+_FILE = re.compile(r"(?:(.+)[._ -])?(Deaths|Exposures)_1x1\.txt(?:\.gz)?")
 # The HMD's own folders, which name no country.
 _FOLDERS = re.compile(r"STATS|(Deaths|Exposures)(_1x1)?", re.I)
 
@@ -29,6 +29,7 @@ def europe(sex: str = "total", folder: PathLike | None = None) -> dict[str, Mort
     each user to get their own copy.
 
     Args:
+        sex: ``"female"``, ``"male"`` or ``"total"``; or ``"both"`` for two populations in a table.
         folder: A folder or a zip file; by default ``hmd`` under ``MORTKIT_DATA``. Each country's
             ``Deaths_1x1.txt`` and ``Exposures_1x1.txt`` may lie at any depth, in folders or zip
             files. The code comes from the file's name, its folder, or its column of countries.
@@ -36,7 +37,7 @@ def europe(sex: str = "total", folder: PathLike | None = None) -> dict[str, Mort
     >>> mk.datasets.europe("female")["SWE"].populations
     ('SWE',)
     """
-    sex = one_of("sex", sex, ["male", "female", "total"])
+    sex = one_of("sex", sex, ["male", "female", "total", "both"])
     place = Path(folder or Path(os.environ.get("MORTKIT_DATA", ".")) / "hmd").expanduser()
     tables: dict[str, MortalityData] = {}
     with tempfile.TemporaryDirectory() as scratch:
@@ -91,10 +92,16 @@ def _unpacked(file: Path | zipfile.Path, code: str, scratch: Path) -> Path:
 
 def _by_country(table: MortalityData, code: str, sex: str) -> Iterator[tuple[str, MortalityData]]:
     """A bulk file has populations such as "SWE female", each with years of its own."""
-    for p, population in enumerate(table.populations):
+    sexes = ("female", "male") if sex == "both" else (sex,)
+    for population in table.populations:
         country, _, last = population.rpartition(" ")
-        if last == sex:
-            years = np.flatnonzero(np.isfinite(table.cubes["exposure"][..., p]).any(axis=0))
-            part = table.take(t=slice(years[0], years[-1] + 1), p=[p])
-            name = f"{country or table.name}, {sex}"
-            yield country or code, replace(part, populations=(country or code,), name=name)
+        if last == sexes[0]:
+            part = table.select(populations=[f"{country} {one}".strip() for one in sexes])
+            years = np.flatnonzero(np.isfinite(part.cubes["exposure"]).any(axis=(0, 2)))
+            part = part.take(t=slice(years[0], years[-1] + 1))
+            name = country or table.name
+            if sex == "both":
+                yield country or code, replace(part, populations=sexes, name=name)
+            else:
+                labels = (country or code,)
+                yield country or code, replace(part, populations=labels, name=f"{name}, {sex}")

@@ -69,7 +69,7 @@ def of_comparison(board: Comparison, measure: str) -> list[str]:
     """The ranking, the folds and the errors."""
     meaning = f"{measure} is the {MEASURES[measure].meaning}."
     return [
-        paragraph(board.data.name, *board.summary_lines(measure), meaning),
+        paragraph(board.name, *board.summary_lines(measure), meaning),
         table(overview(board, measure)),
         picture(board, "The folds", "folds"),
         picture(board, "Where the errors are", "errors", measure=measure) if board.complete else "",

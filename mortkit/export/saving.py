@@ -1,7 +1,9 @@
-"""Write results as CSV, as a workbook, or as a report. A user's text stays text in all three."""
+"""Write results as tables, as a workbook, or as a report. A user's text stays text in all."""
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,7 @@ from mortkit._utils.common import DataError, PathLike
 from mortkit._utils.files import atomic, check_writable
 from mortkit._utils.protocols import Tabular
 from mortkit.export.report import of_comparison, overview, page
+from mortkit.export.typeset import TYPESETTERS
 from mortkit.export.valuation_report import of_valuation
 from mortkit.export.xlsx import write_workbook
 from mortkit.forecasting.forecast import Forecast
@@ -20,7 +23,8 @@ from mortkit.records.study_rows import for_saving
 from mortkit.validation import Comparison
 from mortkit.valuation import Valuation
 
-TABLES, REPORTS = (".csv", ".xlsx"), (".csv", ".xlsx", ".html")
+TABLES = ".csv", ".xlsx", *TYPESETTERS
+REPORTS = *TABLES, ".html"
 
 
 def check_target(path: PathLike, overwrite: bool, kinds: Sequence[str] = TABLES) -> Path:
@@ -37,13 +41,14 @@ def check_target(path: PathLike, overwrite: bool, kinds: Sequence[str] = TABLES)
 
 
 def save(result: object, path: PathLike, *, overwrite: bool = False, measure: str = "MSE") -> Path:
-    """Write a result to a ``.csv`` or ``.xlsx`` file, which appears whole or not at all.
+    """Write a result to a ``.csv``, ``.xlsx``, ``.tex`` or ``.md`` file, whole or not at all.
 
     Args:
         result: Data, a forecast, a graduation, a comparison, a valuation, a DataFrame or a
-            DataArray. A dict of them gives a worksheet each; a CSV file takes only the first.
+            DataArray. A dict of them gives a worksheet each; the other files take only the first.
             An index is saved as a column, unless it is pandas' own count of the rows.
         path: The file. For a comparison or a valuation, ``.html`` gives a report with its plots.
+            ``.tex`` and ``.md`` give a LaTeX or Markdown table with rounded numbers, for a paper.
         overwrite: Whether a file that exists may be replaced.
         measure: What a comparison is ranked by.
 
@@ -65,7 +70,12 @@ def save(result: object, path: PathLike, *, overwrite: bool = False, measure: st
             write_workbook(_sheets(result, measure), scratch)
         else:
             result = result.payments if isinstance(result, Valuation) else result
-            _write_csv(next(iter(_sheets(result, measure).values())), scratch)
+            result = overview(result, measure) if isinstance(result, Comparison) else result
+            frame = next(iter(_sheets(result, measure).values()))
+            if typeset := TYPESETTERS.get(target.suffix.lower()):
+                scratch.write_text(typeset(frame), encoding="utf-8")
+            else:
+                _write_csv(frame, scratch)
     return target
 
 
@@ -77,10 +87,13 @@ def _report(result: Comparison | Valuation, measure: str) -> str:
 
 def _sheets(result: object, measure: str) -> dict[str, pd.DataFrame]:
     if isinstance(result, Comparison):
-        groups = ("age", "year", "horizon", "population", "fold")
-        shown = ["MSE", "deviance"] if measure == "deviance" else ["MSE"]
-        splits = {f"{m} by {group}": result.score(m, group) for m in shown for group in groups}
-        notes = pd.DataFrame({"notes": [result.data.name, *result.summary_lines(measure)]})
+        groups: tuple[str, ...] = ("age", "year", "horizon", "population", "fold")
+        groups += ("table",) * isinstance(result.data, Mapping)
+        splits = {}
+        for name, group in product(dict.fromkeys(["MSE", measure]), groups):
+            with suppress(DataError):  # life expectancy cannot be split by age, for one
+                splits[f"{name} by {group}"] = result.score(name, group)
+        notes = pd.DataFrame({"notes": [result.name, *result.summary_lines(measure)]})
         result = {"ranking": overview(result, measure), **splits, "notes": notes}
     if isinstance(result, Valuation):
         result = result.sheets()

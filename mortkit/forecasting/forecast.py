@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
@@ -19,6 +19,7 @@ from mortkit._utils.common import (
     Interval,
     Seed,
     Shown,
+    booleans,
     frozen,
     generator,
     listed,
@@ -33,7 +34,7 @@ from mortkit.data.labels import DIMS, FORECAST_MARK, check_size
 from mortkit.data.rates import m_to_q
 from mortkit.data.table import long_frame
 from mortkit.forecasting import plausibility
-from mortkit.forecasting.noise import dispersion, resample, with_noise
+from mortkit.forecasting.noise import effective_lives, resample, sampling_dispersion, with_noise
 from mortkit.forecasting.origin import Origin
 from mortkit.forecasting.shocks import shocks_remark
 from mortkit.forecasting.spread import Changed, Samples, Spread
@@ -41,7 +42,7 @@ from mortkit.lifetable.source import implausible_cells
 from mortkit.timeseries import Arima
 
 
-def _in_order(values: Any, data: MortalityData) -> Any:
+def _in_order(values: Any, data: MortalityData, years: Array | None) -> Any:
     """A labelled forecast, or its paths, in the order of a table's axes and labels."""
     if not (isinstance(values, xr.DataArray) and set(DIMS) <= set(values.dims)):
         return values
@@ -49,7 +50,8 @@ def _in_order(values: Any, data: MortalityData) -> Any:
     # Aligning the cells' positions, and not their values, serves all paths at once.
     first = values[(0,) * (values.ndim - len(DIMS))]
     positions = first.copy(data=np.arange(first.size).reshape(first.shape))
-    cells = as_cube(positions, replace(data, years=next_years(data, first.shape[1])), "qx")
+    years = next_years(data, first.shape[1]) if years is None else years
+    cells = as_cube(positions, replace(data, years=years), "qx")
     return values.values[(..., *np.unravel_index(cells.astype(int), first.shape))]
 
 
@@ -76,7 +78,7 @@ class Forecast(Shown):
     q: Array  # as qx, without labels
     model: str = "custom"
     spread: Spread | None = None
-    fitted: Array | None = None  # the fit's q, whose residuals measure the sampling noise
+    fitted: Array | None = None  # the q of a built-in model that smooths the data
     indices: Mapping[str, Arima] = field(default_factory=dict)
     known_ages: Array | None = None
     given: Given = "q"  # as in MortalityData
@@ -91,6 +93,7 @@ class Forecast(Shown):
     doubts: tuple[str, ...] = ()  # concerns that only the model can see
     errors_continue: bool = False  # whether a path's error at the last age holds in the closure
     origin: Origin = Origin()
+    smooth_paths: bool = False  # whether paths that a user gave are without sampling noise
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "q", frozen(self.q))
@@ -111,13 +114,20 @@ class Forecast(Shown):
         qx: ArrayLike,
         paths: ArrayLike | None = None,
         model: str = "custom",
+        *,
+        observed: bool = False,
+        years: Iterable[int] | None = None,
     ) -> Forecast:
         """Wrap the forecast of a model of your own.
 
-        ``qx`` is shaped (age, year, population), for the periods that follow ``data``.
-        ``paths``, with one more axis in front, gives it intervals.
+        ``qx`` is shaped (age, year, population), for the periods that follow ``data``, or for
+        ``years``. ``paths``, with one more axis in front, gives it intervals. They are taken to be
+        of the true q, and are scored with the same sampling noise as a built-in model's. With
+        ``observed=True`` they have that noise already, and get no more.
         """
-        qx, paths = (_in_order(values, data) for values in (qx, paths))
+        booleans(observed=observed)
+        given = None if years is None else np.array(list(years), int)
+        qx, paths = (_in_order(values, data, given) for values in (qx, paths))
         q = np.asarray(qx, dtype=float)
         if q.ndim != 3 or (paths is not None and np.shape(paths)[1:] != q.shape):
             raise DataError(
@@ -125,7 +135,10 @@ class Forecast(Shown):
                 f"not {q.shape} and {np.asarray(paths).shape}."
             )
         spread = None if paths is None else Samples(frozen(paths))
-        return cls(data, next_years(data, q.shape[1]), q, model, spread)
+        if spread and (np.isnan(spread.paths).any(axis=0) & ~np.isnan(q)).any():
+            raise DataError(f"The paths of the {model} forecast have missing values (NaN).")
+        dates = next_years(data, q.shape[1]) if given is None else given
+        return cls(data, dates, q, model, spread, smooth_paths=not observed)
 
     @cached_property
     def rates(self) -> MortalityData:
@@ -203,7 +216,7 @@ class Forecast(Shown):
             ``lower`` and ``upper``, each a DataArray of probabilities by (age, year, population).
         """
         ends = self.require_spread().limits(level)
-        if observed and self.fitted is not None:
+        if observed and self.needs_noise:
             ends = with_noise(self.q, ends, self.effective_lives, level)
         return Interval(self.rates.label(ends[0], "lower"), self.rates.label(ends[1], "upper"))
 
@@ -215,7 +228,7 @@ class Forecast(Shown):
         """
         rng = generator(seed)
         paths = self.require_spread().sample(n, rng, self.q.shape)
-        if observed and self.fitted is not None:
+        if observed and self.needs_noise:
             for path in paths:
                 path[:] = resample(path, self.effective_lives, rng)
         return self.rates.label(paths, "qx")
@@ -299,13 +312,15 @@ class Forecast(Shown):
             raise DataError(f"The {self.model} forecast has no intervals: it was given no paths.")
         return self.spread
 
+    @property
+    def needs_noise(self) -> bool:
+        """Whether its paths are of the true q, so that crude rates scatter about them."""
+        return self.smooth_paths or self.fitted is not None
+
     @cached_property
     def effective_lives(self) -> Array:
         """The lives whose binomial noise is as large as that of the table's crude rates."""
-        assert self.fitted is not None
-        weights = self.history.cubes["w"]
-        recent = weights[:, -3:].mean(axis=1, keepdims=True)
-        return (recent / dispersion(self.history, self.fitted)).clip(1, 1e12)
+        return effective_lives(self.history, sampling_dispersion(self.history))
 
     def summary_lines(self) -> list[str]:
         indices = [f"{name}: {index}" for name, index in self.indices.items()]

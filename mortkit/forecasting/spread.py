@@ -47,6 +47,11 @@ class Spread:
         """Paths of q, shaped (path, age, year, population)."""
         raise NotImplementedError
 
+    @property
+    def stored(self) -> int | None:
+        """How many paths it picks from, if they were drawn beforehand."""
+        return None
+
     def stratified(self, strata: Stratification) -> "Spread | None":
         """The spread with stratified paths; None if the family cannot stratify."""
         return None
@@ -83,6 +88,10 @@ class Samples(Spread):
 
     paths: Array
 
+    @property
+    def stored(self) -> int:
+        return len(self.paths)
+
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.paths[rng.choice(len(self.paths), n, replace=n > len(self.paths))]
 
@@ -102,6 +111,10 @@ class Changed(Spread):
     inner: Spread
     change: Callable[[Array], Array]
 
+    @property
+    def stored(self) -> int | None:
+        return self.inner.stored
+
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         return self.change(self.inner.draw(n, rng))
 
@@ -119,6 +132,10 @@ class Mixture(Spread):
 
     parts: Sequence[Spread]
     weights: Array | None = None
+
+    @property
+    def stored(self) -> int | None:
+        return max(part.stored or 0 for part in self.parts) or None
 
     def draw(self, n: int, rng: np.random.Generator) -> Array:
         counts = np.bincount(rng.choice(len(self.parts), n, p=self.weights))

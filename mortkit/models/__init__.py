@@ -4,6 +4,7 @@ from inspect import cleandoc
 from typing import Any, Literal, TypeVar, overload
 
 from mortkit.data import MortalityData
+from mortkit.models import adapters
 from mortkit.models.affine import Affine, AffineFit
 from mortkit.models.auto import Auto, AutoFit
 from mortkit.models.base import BaseFit, Forecaster
@@ -19,10 +20,10 @@ from mortkit.models.catalogue import CATALOGUE, MODELS, specify
 from mortkit.models.ensemble import Ensemble, EnsembleFit
 from mortkit.models.laws import Law, LawFit
 from mortkit.models.leecarter import LeeCarter, LeeCarterFit
-from mortkit.models.protocols import Fit, Fitter, Model
+from mortkit.models.protocols import Fit, Fitter, GlobalModel, Model
 from mortkit.models.spec import Spec, require_data
 
-__all__ = ["MODELS", "MULTI_POPULATION", "Fit", "Model", "fit", "model"]
+__all__ = ["MODELS", "MULTI_POPULATION", "Fit", "GlobalModel", "Model", "fit", "model"]
 
 MULTI_POPULATION = ("multiplicative", "additive", "CFM", "joint-K", "ACFM")
 
@@ -33,7 +34,7 @@ _LeeCarter = Literal[_Papers, _Standard, "HU", "product-ratio"]
 _Affine = Literal["BS", "GMk", "AFNS", "AFGNS", "AFRNS", "AFUNS", "CIR"]
 _Law = Literal["Gompertz", "Makeham", "Kannisto"]
 _Benchmark = Literal["naive", "drift"]
-Same = TypeVar("Same", bound=Spec | Model)
+Same = TypeVar("Same", bound=Spec | Model | GlobalModel)
 Result = TypeVar("Result")
 
 
@@ -59,7 +60,7 @@ def model(name: Literal["ensemble"], /, **options: Any) -> Ensemble: ...
 def model(name: str, /, **options: Any) -> Forecaster[BaseFit]: ...
 @overload
 def model(name: Same, /, **options: Any) -> Same: ...
-def model(name: str | Spec | Model, /, **options: Any) -> Spec | Model:
+def model(name: object, /, **options: Any) -> Spec | Model | GlobalModel:
     """The specification of a model: frozen, without data, and shown as its equation.
 
     Args:
@@ -116,5 +117,6 @@ def fit(data: MortalityData, model: Any = "LC", **options: Any) -> object:
     (['ax', 'bx', 'kt'], 1.0)
     """
     spec = specify(model, options)
-    assert isinstance(spec, Model)
+    if not isinstance(spec, Model):
+        return adapters.fit_model(adapters.candidate(spec), require_data(data))
     return spec.fit(require_data(data))

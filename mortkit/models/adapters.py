@@ -1,8 +1,9 @@
 """Built-in models and users' own, made to look alike for the validation loop."""
 
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from mortkit.data import MortalityData
 from mortkit.forecasting.forecast import Forecast
 from mortkit.models import options as rules
 from mortkit.models.base import BaseFit, Forecaster
-from mortkit.models.protocols import Fit, Model
+from mortkit.models.protocols import Fit, GlobalModel, Model
 from mortkit.models.spec import Spec
 
 
@@ -20,7 +21,7 @@ from mortkit.models.spec import Spec
 class UserModel:
     """A user's own model, with the forecast options that it may care to take."""
 
-    model: Model
+    model: Model | GlobalModel
     name: str
     options: tuple[tuple[str, Any], ...] = ()
     defaults: tuple[tuple[str, Any], ...] = ()  # the caller's, which the user did not ask for
@@ -34,14 +35,14 @@ def label(model: object) -> str:
     return str(getattr(model, "name", type(model).__name__))
 
 
-def candidate(model: Spec | Model) -> Candidate:
+def candidate(model: Spec | Model | GlobalModel) -> Candidate:
     """A model that can be cross-validated."""
     if isinstance(model, Spec) and not model.forecasts:
         raise DataError(
             f"{label(model)} graduates one year's rates over age. It cannot forecast in time, "
             "so it cannot be cross-validated."
         )
-    assert isinstance(model, Model)
+    assert isinstance(model, Model | GlobalModel)
     return model if isinstance(model, Forecaster) else UserModel(model, label(model))
 
 
@@ -107,21 +108,42 @@ def refuse_unused(models: Mapping[Any, Candidate], fits: Iterable[Fit]) -> None:
         return
     taken = {key for m in models.values() if isinstance(m, Spec) for key, _ in m.options}
     for fit in own_fits:
-        taken |= _accepted(fit, dict(outside[0].options)).keys()
+        taken |= _accepted(fit.forecast, dict(outside[0].options)).keys()
     given = {key for key, value in outside[0].options if not rules.is_default(key, value)}
     if unused := given - taken - {"seed"}:
         raise DataError(_nobody_takes(map(label, models.values()), sorted(unused)))
 
 
-def _accepted(fit: Fit, options: rules.Options) -> dict[str, Any]:
-    takes = inspect.signature(fit.forecast).parameters
+def _accepted(method: Callable[..., Any], options: rules.Options) -> dict[str, Any]:
+    takes = inspect.signature(method).parameters
     anything = any(p.kind == p.VAR_KEYWORD for p in takes.values())
     return {key: value for key, value in options.items() if anything or key in takes}
 
 
 def fit_model(model: Candidate, train: MortalityData) -> Fit:
     """Fit without a warning."""
-    return model.model.fit(train) if isinstance(model, UserModel) else model.estimate(train)
+    if not isinstance(model, UserModel):
+        return model.estimate(train)
+    if isinstance(model.model, Model):
+        return model.model.fit(train)
+    return fit_together(model, {train.name: train})[train.name]
+
+
+def is_global(model: Candidate) -> bool:
+    """Whether the model learns from all the tables at once."""
+    return isinstance(model, UserModel) and isinstance(model.model, GlobalModel)
+
+
+def fit_together(model: Candidate, tables: Mapping[str, MortalityData]) -> Mapping[str, Fit]:
+    """A global model's fit to each table."""
+    assert isinstance(model, UserModel) and isinstance(model.model, GlobalModel)
+    # The truth behind a simulated table, and the account of a file, cover the later years too.
+    fits = model.model.fit_many(
+        {name: replace(table, truth=None, account=None) for name, table in tables.items()}
+    )
+    if not isinstance(fits, Mapping) or not fits.keys() >= tables.keys():
+        raise DataError(f"fit_many must return a dict with a fit for each of {listed(tables)}.")
+    return fits
 
 
 def fit_fold(model: Candidate, train: MortalityData) -> Fit:
@@ -136,11 +158,21 @@ def forecast_years(model: Candidate, fit: Fit, train: MortalityData, years: Arra
         return fit.project(years, model)
     if not isinstance(fit, Fit):
         raise DataError(f"{model.name} cannot forecast in time: its fit has no method forecast.")
-    forecast = fit.forecast(len(years), **_accepted(fit, dict(model.defaults + model.options)))
+    options, ahead = dict(model.defaults + model.options), (years - train.years[-1]) // train.step
+    in_gaps = ahead[0] <= 0
+    method = getattr(fit, "predict" if in_gaps else "forecast", None)
+    if method is None:
+        raise DataError(
+            "it cannot fill gaps between its training years: its fit has no method predict(years)"
+        )
+    forecast = method(years if in_gaps else int(ahead[-1]), **_accepted(method, options))
     if not isinstance(forecast, Forecast):
         raise DataError("forecast() must return a Forecast; see Forecast.from_rates.")
-    if not np.array_equal(forecast.years, years) or forecast.q.shape[::2] != train.shape[::2]:
+    wanted = np.isin(forecast.years, years)
+    if wanted.sum() != len(years) or forecast.q.shape[::2] != train.shape[::2]:
         raise DataError(
             f"it forecast {forecast.rates.describe()}, and the fold tests {listed(years)}"
         )
-    return forecast
+    if wanted.all():
+        return forecast
+    return forecast.changed(partial(np.compress, wanted, axis=-2), years=years)

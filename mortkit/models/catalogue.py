@@ -1,6 +1,6 @@
 """Every built-in model, and the way from a name and options to its specification."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from mortkit._utils.common import DataError, one_of
 from mortkit.models.affine import Affine
@@ -13,7 +13,7 @@ from mortkit.models.functional.spec import HyndmanUllah, ProductRatio
 from mortkit.models.laws import Law
 from mortkit.models.leecarter import SPECS, LeeCarter, OneFactor
 from mortkit.models.options import Options
-from mortkit.models.protocols import Model
+from mortkit.models.protocols import GlobalModel, Model
 from mortkit.models.spec import Spec
 
 
@@ -171,14 +171,14 @@ MODELS = {name: entry.spec for name, entry in CATALOGUE.items()}
 SPECS.update({name: spec for name, spec in MODELS.items() if issubclass(spec, LeeCarter)})
 
 
-def specify(model: str | Spec | Model, options: Options) -> Spec | Model:
+def specify(model: object, options: Options) -> Any:
     """See `mortkit.model`."""
     if isinstance(model, str):
         name = one_of("The model", model, MODELS)
         return MODELS[name](name).with_options(options)
     if isinstance(model, Spec):
         return model.with_options(options)
-    if not isinstance(model, Model) or isinstance(model, type):
+    if not isinstance(model, Model | GlobalModel) or isinstance(model, type):
         raise DataError(f"A model is a name, or an object with a method fit(data), not {model!r}.")
     if options:
         raise DataError(f"Options go with built-in models only, and not with {model!r}.")

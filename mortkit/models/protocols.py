@@ -1,5 +1,6 @@
 """All that cross-validation asks of a model. Anything with these methods can take part."""
 
+from collections.abc import Mapping
 from typing import Protocol, TypeVar, runtime_checkable
 
 from mortkit.data import MortalityData
@@ -22,6 +23,14 @@ class Model(Protocol):
 
     def fit(self, data: MortalityData) -> Fit:
         """Estimate the model from ``data`` alone."""
+
+
+@runtime_checkable
+class GlobalModel(Protocol):
+    """A model that learns from several tables at once. It needs no ``fit``."""
+
+    def fit_many(self, tables: dict[str, MortalityData]) -> Mapping[str, Fit]:
+        """A fit for each table, under the table's own key."""
 
 
 class Fitter(Protocol[Result]):

@@ -22,6 +22,7 @@ from mortkit.models.leecarter import LeeCarterFit
 from mortkit.plots import (
     areas,
     bayes,
+    calibration,
     fits,
     forecasts,
     maps,
@@ -38,6 +39,13 @@ from mortkit.valuation import Valuation
 
 _RATES = {"fitted": tables.fitted, "expectancy": tables.expectancy}
 _IMPROVEMENT = {"improvement": tables.improvement}
+_SCORES: dict[str, Callable[..., Figure]] = {
+    "errors": validation.errors,
+    "coverage": calibration.coverage,
+    "calibration": calibration.calibration,
+    "folds": validation.folds,
+    "map": maps.errors,
+}
 _KINDS: list[tuple[Any, Mapping[str, Callable[..., Figure]]]] = [
     (
         MortalityData,
@@ -95,15 +103,8 @@ _KINDS: list[tuple[Any, Mapping[str, Callable[..., Figure]]]] = [
     (Survival, {"survival": observed.survival, "hazard": observed.hazard}),
     (LawFit, _RATES),
     (Folds, {"folds": validation.folds}),
-    (
-        CrossValidation | Comparison,
-        {
-            "errors": validation.errors,
-            "coverage": validation.coverage,
-            "folds": validation.folds,
-            "map": maps.errors,
-        },
-    ),
+    (CrossValidation, _SCORES),
+    (Comparison, {**_SCORES, "skill": validation.skill}),
     (pd.DataFrame, {"radar": validation.radar, "populations": validation.populations}),
     (
         xr.DataArray,

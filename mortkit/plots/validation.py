@@ -1,6 +1,6 @@
 """Figures of folds, errors and studies."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,13 +11,17 @@ from matplotlib.patches import Patch
 
 from mortkit._utils.common import DataError, one_of
 from mortkit.plots import palette, style
-from mortkit.validation import MEASURES, Comparison, CrossValidation, Folds, wins
+from mortkit.validation import Comparison, CrossValidation, Folds, wins
+from mortkit.validation.measures import MeasureLike, look_up
+from mortkit.validation.results import GROUPS
 from mortkit.validation.studies import SEVEN
 from mortkit.validation.units import unit
 
 _TRAIN, _TEST = style.COLOURS[0], style.COLOURS[4]
 
 _ACROSS = {"horizon": "horizon, in steps ahead"}
+_NAMED = "population", "table"  # these get a row each, and not a line
+_WHOLE_FOLDS = "AIC", "BIC", "R2"
 
 
 def folds(result: Folds | CrossValidation | Comparison) -> Figure:
@@ -57,55 +61,29 @@ def as_comparison(
     return Comparison(board.data, board.folds, {board[name].name: board[name] for name in names})
 
 
-def coverage(
-    result: CrossValidation | Comparison,
-    level: float = 0.95,
-    models: str | Sequence[str] | None = None,
-) -> Figure:
-    """How often the intervals held what happened, against the years ahead."""
-    if level not in (0.8, 0.95):
-        raise DataError(f"level must be 0.8 or 0.95, not {level!r}.")
-    board = as_comparison(result, models)
-    data = board.data
-    titles = {"": "single rates", "_e": f"life expectancy at {data.ages[0]}"}
-    if 65 in data.ages[data.closed_ages][1:]:
-        titles["_e65"] = "life expectancy at 65"
-    heading = f"Coverage of the {level:.0%} interval ({board.folds.describe()})"
-    figure, panels = style.panels(len(titles), heading)
-    for axes, (suffix, title) in zip(panels, titles.items()):
-        shares = board.score(f"coverage{100 * level:.0f}{suffix}", "horizon")
-        for name, colour in zip(shares, palette.colours(shares)):
-            ahead = shares.index * data.step
-            axes.plot(ahead, 100 * shares[name], "-", color=colour, label=style.text(name))
-        axes.axhline(100 * level, color="black", linestyle=":", label="promised")
-        style.name_axes(axes, "years ahead", "outcomes inside, %", title)
-        axes.set_ylim(0, 103)
-    handles, labels = panels[0].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=min(len(labels), 6))
-    return figure
-
-
 def errors(
     result: CrossValidation | Comparison,
-    measure: str = "MSE",
+    measure: MeasureLike = "MSE",
     by: str | None = None,
     models: str | Sequence[str] | None = None,
 ) -> Figure:
     """The ranking, and the error by age, horizon and population; or by one thing alone."""
-    board, measure = as_comparison(result, models), one_of("measure", measure, MEASURES)
+    board, (title, rule) = as_comparison(result, models), look_up(measure)
+    several = isinstance(board.data, Mapping)
     groups = (
-        [by]
+        [one_of("by", by, ["model", *GROUPS])]
         if by
         else [
             "model",
             "age",
             "horizon" if max(len(f.test) for f in board.folds) > 1 else "year",
-            "population",
+            "table" if several else "population",
         ]
     )
-    if not by and (measure in ("AIC", "BIC", "R2") or measure.endswith(("_e", "_e65"))):
-        groups = ["model", "fold"]
-    height = max(3.0, 0.2 * len(board.data.populations)) if "population" in groups else 3.0
+    if not by and (callable(measure) or title in _WHOLE_FOLDS or title.endswith(("_e", "_e65"))):
+        groups = ["model", "table" if several else "fold"]
+    rows = [len(board.score("MSE", group)) for group in groups if group in _NAMED]
+    height = max(3.0, 0.2 * max(rows, default=0))
     figure, panels = style.panels(
         len(groups), f"Forecast errors ({board.folds.describe()})", height=height
     )
@@ -116,14 +94,14 @@ def errors(
     }
     for axes, group in zip(panels, groups):
         if group == "model":
-            ranked = board.table(measure)[measure].dropna()[::-1]
+            ranked = board.table(measure)[title].dropna()[::-1]
             bars = axes.barh(
                 [style.text(n) for n in ranked.index],
                 ranked,
                 0.6,
                 color=[looks[n]["color"] for n in ranked.index],
             )
-            factor, name = unit(measure)
+            factor, name = unit(title)
             labels = [style.number(factor * value) for value in ranked]
             axes.bar_label(bars, labels, padding=3, fontsize=8.5)
             axes.set(title=f"{name}, overall", xticks=[])
@@ -137,27 +115,62 @@ def errors(
                 "label": style.text(name),
                 "markersize": 4.5 if len(scores) < 40 else 0,
             }
-            if group == "population":
+            if group in _NAMED:
                 axes.plot(values.to_numpy(), -np.arange(len(scores)), linestyle="", **look)
             else:
                 axes.plot(values, **look)
-        if group == "population":
+        if group in _NAMED:
             axes.set_yticks(
                 -np.arange(len(scores)), [style.text(p) for p in scores.index], fontsize=8.5
             )
-            style.measure_axis(axes.xaxis, measure)
-            axes.set(title="by population", ymargin=0.5 / len(scores))
+            style.measure_axis(axes.xaxis, title)
+            axes.set(title=f"by {group}", ymargin=0.5 / len(scores))
             axes.locator_params("x", nbins=4)
         else:
             style.name_axes(axes, _ACROSS.get(group, group), title=f"by {group}")
-            if group == "age" and not MEASURES[measure].ideal:
+            if group == "age" and not rule.ideal:
                 style.log_axis(axes)
-            style.measure_axis(axes.yaxis, measure)
+            style.measure_axis(axes.yaxis, title)
     figure.legend(
         *panels[-1].get_legend_handles_labels(),
         loc="outside lower center",
         ncols=min(len(names), 5),
     )
+    return figure
+
+
+def skill(
+    board: Comparison,
+    measure: MeasureLike = "MSE",
+    against: str | None = None,
+    models: str | Sequence[str] | None = None,
+) -> Figure:
+    """A panel for each model: its skill by horizon in each table, or else in each population."""
+    rows = "table" if isinstance(board.data, Mapping) else "population"
+    baseline = "naive" if against is None else board[against].name
+    names = [name for name in as_comparison(board, models).results if name != baseline]
+    if not names:
+        raise DataError(f"Skill needs a model beside {baseline}.")
+    scores = 100 * board.skill(measure, [rows, "horizon"], against)[names]
+    # The rows are in the order of the first model's skill, and the same in every panel.
+    order = scores[names[0]].groupby(rows).mean().sort_values().index
+    figure, panels = style.panels(
+        len(names),
+        f"Skill against {baseline}, by {look_up(measure)[0]}",
+        columns=4,
+        height=1.6 + 0.17 * len(order),
+        labels=(_ACROSS["horizon"],),
+        sharey=True,
+    )
+    for axes, name in zip(panels, names):
+        grid = scores[name].unstack().loc[order]
+        mesh = axes.pcolormesh(
+            grid.columns, range(len(grid)), grid, cmap="RdBu", vmin=-100, vmax=100
+        )
+        style.name_axes(axes, "", title=name)
+        axes.set_yticks(range(len(grid)), [style.text(row) for row in order], fontsize=8.5)
+        axes.grid(False)
+    figure.colorbar(mesh, ax=panels, label="share of the error removed, %", extend="min", aspect=30)
     return figure
 
 

@@ -1,29 +1,41 @@
 """Several models on the same folds and cells: the leaderboard."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, cast
 
+import numpy as np
 import pandas as pd
 
-from mortkit._utils.common import DataError, PlausibilityWarning, Shown, listed, one_of, warn
+from mortkit._utils.common import (
+    DataError,
+    PathLike,
+    PlausibilityWarning,
+    Shown,
+    listed,
+    one_of,
+    warn,
+)
 from mortkit.data import MortalityData
-from mortkit.models import MULTI_POPULATION, Model, adapters, model
+from mortkit.models import MULTI_POPULATION, GlobalModel, Model, adapters, model
 from mortkit.models.adapters import Candidate
-from mortkit.validation import loop, verdicts
-from mortkit.validation.measures import BASIC, MEASURES
-from mortkit.validation.results import CrossValidation, concerns_remark, total_remark
+from mortkit.validation import loop, tables, verdicts
+from mortkit.validation.measures import BASIC, MEASURES, Measure, MeasureLike, look_up
+from mortkit.validation.results import By, CrossValidation, concerns_remark
 from mortkit.validation.splits import Fold, Folds
+from mortkit.validation.tasks import Cache
 
-Models = str | Model | Iterable[str | Model] | Mapping[str, str | Model]
+_Named = str | Model | GlobalModel
+Models = _Named | Iterable[_Named] | Mapping[str, _Named]
+Measures = MeasureLike | Iterable[MeasureLike] | Mapping[str, MeasureLike]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison(Shown):
     """The results of several models. ``board["CFM"]`` is one model's `CrossValidation`."""
 
-    data: MortalityData
+    data: tables.Tables
     folds: Folds
     results: Mapping[str, CrossValidation]
 
@@ -42,81 +54,112 @@ class Comparison(Shown):
         """The models that gave a forecast on every fold."""
         return {name: result for name, result in self.results.items() if result.complete}
 
+    @property
+    def tables(self) -> Mapping[str, MortalityData]:
+        """The tables by name, even if there is only one."""
+        return tables.by_name(self.data)
+
+    @property
+    def name(self) -> str:
+        """What the data are called."""
+        return tables.describe(self.data) if isinstance(self.data, Mapping) else self.data.name
+
+    def of_table(self, name: str) -> "Comparison":
+        """The comparison on one table of a dict, on the folds that it takes part in."""
+        results = {label: result.of_table(name) for label, result in self.results.items()}
+        first = next(iter(results.values()))
+        return Comparison(first.data, first.folds, results)
+
     @cached_property
     def _naive(self) -> CrossValidation:
-        return loop.validate(self.data, {"naive": model("naive")}, self.folds)["naive"]
+        n_jobs = next(iter(self.results.values())).n_jobs
+        naive = loop.validate(self.data, {"naive": model("naive")}, self.folds)["naive"]
+        return replace(naive, n_jobs=n_jobs)
 
-    def score(self, measure: str = "MSE", by: str | None = None) -> pd.Series | pd.DataFrame:
+    def score(self, measure: MeasureLike = "MSE", by: By | None = None) -> pd.Series | pd.DataFrame:
         """`CrossValidation.score` for each complete model: a Series, or a column for each."""
-        scores = {name: result.score(measure, by) for name, result in self.complete.items()}
-        return pd.DataFrame(scores) if by else pd.Series(scores, name=measure, dtype=float)
+        name, _ = look_up(measure)
+        scores = {label: result.score(measure, by) for label, result in self.complete.items()}
+        return pd.DataFrame(scores) if by else pd.Series(scores, name=name, dtype=float)
 
-    def skill(self, measure: str = "MSE") -> pd.Series:
-        """The share of the naive forecast's error that each model removes; negative if it adds."""
-        ideal = MEASURES[one_of("measure", measure, MEASURES)].ideal
-        naive = self._naive.score(measure) - ideal
-        if naive == 0:
-            raise DataError("The naive forecast has no error here, so skill is not defined.")
-        return (1 - abs((self.score(measure) - ideal) / naive)).rename("skill")
+    def skill(
+        self, measure: MeasureLike = "MSE", by: By | None = None, against: str | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """The share of the naive forecast's error that each model removes; negative if it adds.
 
-    def table(self, measures: str | Iterable[str] = BASIC) -> pd.DataFrame:
+        ``against`` names a model on the board to take the place of the naive forecast.
+
+        Returns:
+            A Series by model or, with ``by``, a column for each.
+        """
+        ideal = look_up(measure)[1].ideal
+        baseline = (self._naive if against is None else self[against]).score(measure, by) - ideal
+        if np.any(baseline == 0):
+            raise DataError(
+                f"The {against or 'naive'} forecast has no error here, so skill is not defined."
+            )
+        skill = 1 - abs((self.score(measure, by) - ideal).div(baseline, axis=0))
+        return skill if by else skill.rename("skill")
+
+    def table(self, measures: Measures = BASIC) -> pd.DataFrame:
         """A row for each model and a column for each measure, with the best first.
 
-        ``measures`` is a name, several, or ``"all"``, which leaves out those that need age 65 or
-        simulated paths. The rows are ranked by MSE if it is among
+        ``measures`` is a name or a function, a list of them, a dict from headings to them, or
+        ``"all"``, which leaves out those that need age 65 or simulated paths. The rows are ranked
+        by MSE if it is among
         them, or else by the first. With ``naive`` on the board there is a column of skill. An
         incomplete model comes last, with no scores and its number of failed folds.
         """
         table = self.quiet_scores(measures)
         return self._with_caveat(table, "MSE" if "MSE" in table else table.columns[0])
 
-    def quiet_scores(self, measures: str | Iterable[str]) -> pd.DataFrame:
+    def quiet_scores(self, measures: Measures) -> pd.DataFrame:
         """The scores of `table`, without its warnings."""
-        wanted = [measures] if isinstance(measures, str) else list(measures)
-        if wanted == ["all"]:
-            wanted = [name for name in MEASURES if name == "MAE_e" or "_e" not in name]
-        names = [one_of("measure", name, MEASURES) for name in wanted]
-        first = "MSE" if "MSE" in names else names[0]
-        table = pd.DataFrame({name: self.score(name) for name in names})
+        wanted = _headed(measures)
+        first = "MSE" if "MSE" in wanted else next(iter(wanted))
+        table = pd.DataFrame({name: self.score(measure) for name, measure in wanted.items()})
         if "naive" in self.complete and self._naive.score("MSE") > 0:
-            table["skill"] = self.skill(first)
-        table = table.sort_values(first, key=MEASURES[first].badness, kind="stable")
+            table["skill"] = self.skill(wanted[first])
+        table = table.sort_values(first, key=wanted[first].badness, kind="stable")
         failed = {name: len(r.failures) for name, r in self.results.items() if r.failures}
         if failed:
             table = table.reindex([*table.index, *failed])
             table["failed folds"] = [failed.get(name, 0) for name in table.index]
         return table.rename_axis("model")
 
-    def ranking(self, measure: str = "MSE") -> pd.DataFrame:
-        """Each model's paired difference from the leader, its standard error, and a verdict.
+    def ranking(self, measure: MeasureLike = "MSE") -> pd.DataFrame:
+        """Each model's paired difference from the leader, and Diebold and Mariano's test of it.
 
-        The verdict is a t test at 5% over the folds, which count for less where they share test
-        years or where one fold's difference foretells the next.
+        The differences are averaged over the tables in each fold, and tested over the folds.
+        Those count for less where they share test years, or where one fold's difference is
+        correlated with the next. A model is clearly behind if its p-value is under 0.05.
 
         Returns:
-            A row for each model, best first: its score, its skill, and ``behind``, ``standard
-            error`` and ``verdict``. The differences are in the measure's units.
+            A row for each model, best first: its score, its skill, ``behind`` and its ``standard
+            error`` in the measure's units, ``effective folds``, the two-sided ``p-value`` and the
+            ``verdict``. For a dict of tables, ``tables won`` counts those in which it is best.
         """
-        measure = one_of("measure", measure, MEASURES)
-        return self._with_caveat(self.quiet_ranking(measure), measure)
+        return self._with_caveat(self.quiet_ranking(measure), look_up(measure)[0])
 
-    def quiet_ranking(self, measure: str) -> pd.DataFrame:
+    def quiet_ranking(self, measure: MeasureLike) -> pd.DataFrame:
         """`ranking` without its warnings, for callers that show the remarks themselves."""
         table = self.quiet_scores(measure).drop(columns="failed folds", errors="ignore")
         if not self.complete:
             return table.assign(verdict="incomplete")
-        by_fold = MEASURES[measure].badness(self.score(measure, "fold"))
+        badness = look_up(measure)[1].badness
+        by_fold = badness(self.score(measure, "fold"))
         table = table.join(verdicts.against_leader(by_fold, table.index[0], self.folds))
+        if isinstance(self.data, Mapping):  # a tie goes to the model that is listed first
+            wins = badness(self.score(measure, "table")).idxmin(axis=1).value_counts()
+            table.insert(table.shape[1] - 1, "tables won", wins.reindex(table.index, fill_value=0))
         return table.assign(verdict=table["verdict"].fillna("incomplete"))
 
-    def thin_ages(self, measure: str = "MSE") -> str:
+    def thin_ages(self, measure: MeasureLike = "MSE") -> str:
         """A sentence if cells with few deaths decide this measure; otherwise empty."""
-        return verdicts.thin_ages(
-            list(self.complete.values()), one_of("measure", measure, MEASURES)
-        )
+        return verdicts.thin_ages(list(self.complete.values()), look_up(measure)[0])
 
     def _with_caveat(self, table: pd.DataFrame, measure: str) -> pd.DataFrame:
-        if caveat := self.thin_ages(measure):
+        if caveat := verdicts.thin_ages(list(self.complete.values()), measure):
             warn(caveat, PlausibilityWarning)
             table.attrs["remark"] = caveat
         return table
@@ -128,29 +171,47 @@ class Comparison(Shown):
             *([thin] if thin else []),
             *(line for result in self.results.values() for line in result.trouble()),
             *concerns_remark(self.results.values()),
-            *total_remark(self.data),
+            *tables.absence_remarks(self.data, self.folds),
+            *tables.countries_remark(self.data),
+            *tables.total_remark(self.data),
             *next((result.left_out() for result in self.complete.values()), []),
         ]
 
     def summary_lines(self, measure: str = "MSE") -> list[str]:
         title = f"Comparison by {self.folds.describe()}"
-        return [title, self.data.describe(), *self.remarks(measure)]
+        return [title, tables.describe(self.data), *self.remarks(measure)]
 
     def summary_table(self) -> pd.DataFrame:
         return self.quiet_scores(BASIC)
 
 
+def _headed(measures: Measures) -> dict[str, Measure]:
+    """Each measure under the heading of its column."""
+    if isinstance(measures, Mapping):
+        return {str(heading): look_up(measure)[1] for heading, measure in measures.items()}
+    alone = isinstance(measures, str) or not isinstance(measures, Iterable)
+    given = cast(list[MeasureLike], [measures] if alone else list(cast(Any, measures)))
+    if given == ["all"]:
+        given = [name for name, m in MEASURES.items() if not (m.needs_paths or "65" in name)]
+    found = dict(map(look_up, given))
+    if not given or len(found) < len({m.lower() if isinstance(m, str) else m for m in given}):
+        raise DataError("Give at least one measure, and a dict of headings if two share a name.")
+    return found
+
+
 def compare(
-    data: MortalityData,
+    data: tables.Tables,
     models: Models = MULTI_POPULATION,
     trainset1: int | None = None,
     nahead: int | None = None,
     fixed_train_origin: bool | str = True,
     *,
+    step: int | None = None,
     folds: Iterable[Fold] | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
-    cache: loop.Cache | None = None,
+    checkpoint: PathLike | None = None,
+    cache: Cache | None = None,
     **options: Any,
 ) -> Comparison:
     """Cross-validate several models on the same folds, with the arguments of `cross_validate`.
@@ -168,11 +229,16 @@ def compare(
     >>> board = mk.compare(data, ["LC", "ensemble", "naive"], trainset1=19, nahead=5)
     >>> list(board.ranking().index)
     ['ensemble', 'LC', 'naive']
+    >>> countries = {"Denmark": data, "USA": mk.datasets.usa().select(range(60, 90))}
+    >>> board = mk.compare(countries, ["auto", "LC"], trainset1=19, nahead=10, step=5)
+    >>> board.score("CRPS_e65", by=["table", "horizon"]).shape
+    (20, 2)
     """
-    chosen = loop.choose_folds(data, trainset1, nahead, fixed_train_origin, folds)
+    data = tables.checked(data)
+    chosen = loop.choose_folds(data, trainset1, nahead, fixed_train_origin, step, folds)
     entrants = adapters.share(labelled(models), options)
-    loop.check_years(entrants, data)
-    results = loop.validate(data, entrants, chosen, n_jobs, progress, cache)
+    loop.check_years(entrants, *tables.by_name(data).values())
+    results = loop.validate(data, entrants, chosen, n_jobs, progress, cache, checkpoint)
     loop.report(results.values())
     return Comparison(data, chosen, results)
 

@@ -4,74 +4,28 @@ SSE, MSE, MAE and MAPE are those of Atance and Debón (2025), on q. The chapter 
 accuracy" gives their equations, and "Methods and limits" defines the rest.
 """
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field, replace
-from functools import cached_property, partial
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from scipy.special import rel_entr
 
-from mortkit._utils.common import Array, DataError, anywhere, one_of, tails
+from mortkit._utils.common import Array, DataError, anywhere, one_of
 from mortkit._utils.protocols import Counted
 from mortkit.data import MortalityData
-from mortkit.data.rates import years_lived
+from mortkit.data.labels import DIMS
 from mortkit.forecasting.forecast import Forecast
 from mortkit.lifetable.source import Rates, table_of
 from mortkit.models.base import binomial_loglik
 from mortkit.models.spec import require_data
+from mortkit.validation.outcome import LEVELS, Outcome, scorable
 
 Axes = tuple[int, ...]
 Rule = Callable[[Array, Array, Array, float], Array]  # judges an interval by what happened
-_PATHS, _PENSION_AGE = 400, 65
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """A forecast beside what happened. Cells of weight zero are left out of every measure."""
-
-    observed: MortalityData
-    forecast: Forecast
-    fit: Any
-    _limits: dict[float, tuple[Array, Array]] = field(default_factory=dict)
-    expectancies: dict[int | None, Array] = field(default_factory=dict)  # of the paths
-
-    @cached_property
-    def predicted(self) -> Array:
-        """The forecast q, with 0 at the unknown ages. Those have weight zero in ``observed``."""
-        return np.where(np.isnan(self.forecast.q), 0, self.forecast.q)
-
-    @cached_property
-    def q(self) -> Array:
-        """The observed q. A cell that is left out takes the forecast, so its error is zero."""
-        return np.where(self.observed.usable, self.observed.cubes["q"], self.predicted)
-
-    @cached_property
-    def error(self) -> Array:
-        """Forecast minus observed."""
-        return self.predicted - self.q
-
-    def limits(self, level: float) -> tuple[Array, Array]:
-        """The interval for the observed rates."""
-        if level not in self._limits:
-            lower, upper = self.forecast.interval(level, observed=True)
-            self._limits[level] = lower.values, upper.values
-        return self._limits[level]
-
-    def mean(self, values: Array, axes: Axes, counted: Array | bool = True) -> Array:
-        """The mean over the cells that count; NaN for a group that has none."""
-        counted = self.observed.usable & counted
-        return np.where(counted, values, 0).sum(axes) / counted.sum(axes)
-
-
-def scorable(observed: MortalityData, forecasts: Iterable[Forecast]) -> MortalityData:
-    """The observed table, with weight zero wherever one of the forecasts has no rate."""
-    unknown = np.any([np.isnan(forecast.q) for forecast in forecasts], axis=0)
-    if not unknown.any():
-        return observed
-    return replace(
-        observed, cubes={**observed.cubes, "w": np.where(unknown, 0, observed.cubes["w"])}
-    )
+UserMeasure = Callable[[MortalityData, Forecast], Any]
 
 
 def _deviance(o: Outcome, axes: Axes) -> Array:
@@ -106,30 +60,19 @@ def _log_error(o: Outcome, axes: Axes) -> Array:
     return o.mean(np.log(forecast / o.q) ** 2, axes, o.q > 0)
 
 
-def _years_lived(o: Outcome, q: Array, age: int | None) -> Array:
-    """From ``age`` to the end of the table's own ages, so that no closing rule enters a score."""
-    data = o.observed
-    if age is not None and age not in data.ages[data.closed_ages]:
-        raise DataError(
-            f"Life expectancy at {age} needs that age, and the data have {data.describe()}."
-        )
-    rows = data.closed_ages & (data.ages >= (age or 0))
-    scored = data.usable[rows]
-    # A cell that is left out takes the forecast, in what happened and in each path alike.
-    q = np.where(scored, q[..., rows, :, :], o.predicted[rows])
-    widths = np.where(np.isnan(o.forecast.q[rows]), 0, data.widths[rows, None, None])
-    return years_lived(q, widths)
-
-
-def _of_expectancy(o: Outcome, values: Array, axes: Axes) -> Array:
-    if 0 not in axes:
+def _mean(o: Outcome, values: Array, axes: Axes, quantity: str) -> Array:
+    if quantity and 0 not in axes:
         raise DataError("Life expectancy takes all ages together, so it cannot be split by age.")
     return o.mean(values, axes)
 
 
-def _expectancy_error(o: Outcome, axes: Axes, age: int | None = None) -> Array:
-    miss = _years_lived(o, o.predicted, age) - _years_lived(o, o.q, age)
-    return _of_expectancy(o, abs(miss), axes)
+def _absolute_error(o: Outcome, axes: Axes, quantity: str) -> Array:
+    return _mean(o, abs(o.value(quantity, o.predicted) - o.value(quantity, o.q)), axes, quantity)
+
+
+def _crps(o: Outcome, axes: Axes, quantity: str) -> Array:
+    error = _absolute_error(o, axes, quantity)  # it is the CRPS of a forecast that has no paths
+    return error if o.forecast.spread is None else o.mean(o.statistic(f"crps{quantity}"), axes)
 
 
 def _inside(seen: Array, lower: Array, upper: Array, level: float) -> Array:
@@ -142,19 +85,29 @@ def _interval_score(seen: Array, lower: Array, upper: Array, level: float) -> Ar
     return upper - lower + 2 / (1 - level) * miss
 
 
-def _rates_interval(o: Outcome, axes: Axes, rule: Rule, level: float) -> Array:
-    return o.mean(rule(o.q, *o.limits(level), level), axes)
+def _interval(o: Outcome, axes: Axes, rule: Rule, level: float, quantity: str) -> Array:
+    seen = o.value(quantity, o.q) if quantity else o.q
+    lower, upper = o.limits(quantity, level)
+    return _mean(o, rule(seen, lower, upper, level), axes, quantity)
 
 
-def _expectancy_interval(
-    o: Outcome, axes: Axes, rule: Rule, level: float, age: int | None
-) -> Array:
-    if age not in o.expectancies:  # both ages at once, because the paths are what costs
-        paths = o.forecast.simulate(_PATHS, seed=0, observed=True).values
-        for start in {age, None, *({_PENSION_AGE} & set(o.observed.ages[:-1]))}:
-            o.expectancies[start] = _years_lived(o, paths, start)
-    lower, upper = np.quantile(o.expectancies[age], tails(level), axis=0)
-    return _of_expectancy(o, rule(_years_lived(o, o.q, age), lower, upper, level), axes)
+def _users_score(o: Outcome, axes: Axes, function: UserMeasure, name: str) -> Array:
+    """A number scores the fold. A value for each cell is averaged, and so can be split."""
+    found = function(o.observed, o.forecast)
+    if isinstance(found, xr.DataArray) and found.dims and set(found.dims) <= set(DIMS):
+        cells = o.observed.qx
+        found = found.broadcast_like(cells).reindex_like(cells).transpose(*DIMS)
+    values = np.asarray(found)
+    if values.dtype.kind not in "fiub" or values.shape not in ((), o.q.shape):
+        raise DataError(f"The measure {name} must return a number, or one for each cell.")
+    if not np.isfinite(values[o.observed.usable] if values.ndim else values).all():
+        raise DataError(f"The measure {name} is NaN or infinite for {o.observed.describe()}.")
+    if not values.ndim and len(axes) < 3:
+        raise DataError(
+            f"The measure {name} gives one number for a fold. To split it by age, year, horizon "
+            "or population, return a value for each cell."
+        )
+    return o.mean(values, axes) if values.ndim else values
 
 
 @dataclass(frozen=True)
@@ -164,6 +117,7 @@ class Measure:
     score: Callable[[Outcome, Axes], Array]
     meaning: str
     ideal: float = 0.0
+    needs_paths: bool = False
 
     def badness(self, scores: Any) -> Any:
         """Scores turned so that lower is better. Rounding error does not break a tie."""
@@ -171,18 +125,22 @@ class Measure:
         return np.ldexp(fraction.round(10), power)
 
 
-def _interval_measures(suffix: str, score: Callable[..., Array], of: str) -> dict[str, Measure]:
-    """The coverage and the interval score of one quantity, at both levels."""
+def _probabilistic(quantity: str, of: str) -> dict[str, Measure]:
+    """The coverage and the interval score of one quantity at both levels, and its CRPS."""
     measures = {}
-    for percent in (80, 95):
-        level, interval = percent / 100, f"the {percent}% interval{of}"
-        measures[f"coverage{percent}{suffix}"] = Measure(
-            partial(score, rule=_inside, level=level), f"share inside {interval}", level
+    for level in LEVELS:
+        suffix, interval = f"{100 * level:.0f}{quantity}", f"the {level:.0%} interval{of}"
+        score, paths = partial(_interval, level=level, quantity=quantity), bool(quantity)
+        measures[f"coverage{suffix}"] = Measure(
+            partial(score, rule=_inside), f"share inside {interval}", level, paths
         )
-        measures[f"interval{percent}{suffix}"] = Measure(
-            partial(score, rule=_interval_score, level=level), f"score of {interval}"
+        measures[f"interval{suffix}"] = Measure(
+            partial(score, rule=_interval_score), f"score of {interval}", 0, paths
         )
-    return measures
+    meaning = f"continuous ranked probability score{of or ' of log q'}"
+    return measures | {
+        f"CRPS{quantity}": Measure(partial(_crps, quantity=quantity), meaning, 0, True)
+    }
 
 
 MEASURES = {
@@ -197,18 +155,32 @@ MEASURES = {
     "BIC": Measure(partial(_criterion, bayesian=True), "Schwarz's criterion on the test cells"),
     "deviance": Measure(_deviance, "mean deviance of the test cells, which weighs by deaths"),
     "MSE_log": Measure(_log_error, "mean squared error of log q"),
-    "MAE_e": Measure(_expectancy_error, "mean absolute error of life expectancy, in years"),
-    **_interval_measures("", _rates_interval, ""),
-    **_interval_measures("_e", partial(_expectancy_interval, age=None), " of life expectancy"),
-    "MAE_e65": Measure(
-        partial(_expectancy_error, age=_PENSION_AGE), "mean absolute error of e65, in years"
+    "MAE_e": Measure(
+        partial(_absolute_error, quantity="_e"), "mean absolute error of life expectancy, in years"
     ),
-    **_interval_measures("_e65", partial(_expectancy_interval, age=_PENSION_AGE), " of e65"),
+    **_probabilistic("", ""),
+    **_probabilistic("_e", " of life expectancy"),
+    "MAE_e65": Measure(
+        partial(_absolute_error, quantity="_e65"), "mean absolute error of e65, in years"
+    ),
+    **_probabilistic("_e65", " of e65"),
 }
 BASIC = ("SSE", "MSE", "MAE", "MAPE")
+MeasureLike = str | UserMeasure | Measure
 
 
-def accuracy(data: MortalityData, predicted: Rates, measure: str = "MSE") -> float:
+def look_up(measure: MeasureLike) -> tuple[str, Measure]:
+    """A measure and its name, from a name or from a function in which lower is better."""
+    if isinstance(measure, Measure):
+        return measure.meaning, measure
+    if callable(measure):
+        name = getattr(measure, "__name__", "<lambda>").replace("<lambda>", "score")
+        return name, Measure(partial(_users_score, function=measure, name=name), name)
+    name = one_of("measure", measure, MEASURES)
+    return name, MEASURES[name]
+
+
+def accuracy(data: MortalityData, predicted: Rates, measure: MeasureLike = "MSE") -> float:
     """Score a forecast, a fit or any table of rates against the same cells of ``data``.
 
     Returns:
@@ -219,7 +191,7 @@ def accuracy(data: MortalityData, predicted: Rates, measure: str = "MSE") -> flo
     >>> round(mk.accuracy(men, forecast, "MAPE"), 2)
     0.05
     """
-    rates = table_of(predicted)
+    rates, (name, rule) = table_of(predicted), look_up(measure)
     if require_data(data).pooled and isinstance(predicted, Forecast) and predicted.yearly:
         raise DataError(
             "The forecast is of single years, and the data pool several. Score the model with "
@@ -237,9 +209,7 @@ def accuracy(data: MortalityData, predicted: Rates, measure: str = "MSE") -> flo
         )
     )
     with np.errstate(divide="ignore", invalid="ignore"):
-        score = MEASURES[one_of("measure", measure, MEASURES)].score(
-            Outcome(scorable(observed, [forecast]), forecast, predicted), (0, 1, 2)
-        )
+        score = rule.score(Outcome(scorable(observed, [forecast]), forecast, predicted), (0, 1, 2))
     if not np.isfinite(score):
-        raise DataError(f"There are no cells from which to compute {measure}.")
+        raise DataError(f"There are no cells from which to compute {name}.")
     return float(score)

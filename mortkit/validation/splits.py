@@ -1,10 +1,10 @@
 """Ways to split years into training and test sets. They know nothing of models.
 
-An origin is the first period that a fold tests. `folds` makes all three schemes from one rule:
+An origin is the last period that a fold trains on. `folds` makes all three schemes from one rule:
 
     fixed origin     one origin
     rolling origin   the origin moves on, and training always begins with the first year
-    rolling window   the origin moves on, and training is the ``trainset1`` periods before it
+    rolling window   the origin moves on, and training is the ``trainset1`` periods up to it
 
 ``fixed_train_origin`` speaks of the first training year: True gives a rolling origin, and False or
 ``"add_remove1"`` a rolling window. `loop` refits a model on each fold. The source is Atance and

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from mortkit._utils import limits
@@ -21,10 +22,11 @@ from mortkit._utils.common import (
 from mortkit._utils.files import Checkpoint
 from mortkit._utils.parallel import run
 from mortkit.data import MortalityData
-from mortkit.models.adapters import Candidate, share
+from mortkit.models.adapters import Candidate, UserModel, share
 from mortkit.models.options import NAMES, Options, combined, hashable
 from mortkit.models.spec import Spec, require_data
 from mortkit.validation import splits
+from mortkit.validation.checkpoint import plain
 from mortkit.validation.comparison import Models, labelled
 from mortkit.validation.loop import check_years, validate
 from mortkit.validation.measures import MEASURES
@@ -83,7 +85,7 @@ def study(
     ]
     job = {
         "data": {name: table.portable_digest for name, table in tables.items()},
-        "models": _plain(tuple(specs.items())) if checkpoint else None,
+        "models": plain(tuple(specs.items())) if checkpoint else None,
         "methods": chosen,
         "repeats": limits.at_most("repeats", repeats, limits.REFITS),
         "seed": whole("seed", seed, 0),
@@ -99,16 +101,20 @@ def study(
     }
     saved = Checkpoint(checkpoint, "study", job, version_1, latest=3)
     _set_aside_outdated(saved, tasks, specs)
+    left_out = _without_gaps(specs, tables) if "repeated hold-out" in chosen else []
     waiting = {}
     # The longest tasks go first, so that no worker is left with one at the end.
     for key in sorted(tasks, key=lambda key: (-len(tasks[key][-1]), key)):
         done = {row["model"] for row in saved.done.get(key, ())}
+        done.update(left_out if tasks[key][1] == "repeated hold-out" else ())
         if left := {label: spec for label, spec in specs.items() if label not in done}:
             waiting[key] = (*tasks[key], left)
     for key, rows in run(_score, waiting, n_jobs, progress, "study"):
         by_model = {row["model"]: row for row in (*saved.done.get(key, ()), *rows)}
-        saved.add(key, [by_model[label] for label in specs])
-    table = pd.DataFrame([row for key in tasks for row in saved.done[key]])
+        saved.add(key, [by_model[label] for label in specs if label in by_model])
+    table = pd.DataFrame([row for key in tasks for row in saved.done.get(key, ())])
+    if table.empty:
+        raise DataError("No model can be scored by these methods.")
     table = table.drop(columns="revision", errors="ignore")
     if "thin" in table and (thin := table.pop("thin").eq(True)).any():  # version 1 did not say
         table.attrs["remark"] = (
@@ -123,6 +129,26 @@ def study(
             ConvergenceWarning,
         )
     return table.astype(dict.fromkeys(SEVEN, float))
+
+
+def _without_gaps(specs: Mapping[str, Candidate], tables: Mapping[str, MortalityData]) -> list[str]:
+    """The user's models that forecast the years after a table, but fail on a year inside it."""
+    own = {label: model for label, model in specs.items() if isinstance(model, UserModel)}
+    table = next(iter(tables.values()))
+    years, middle = table.years, len(table.years) // 2
+    trials = (
+        splits.Fold(np.delete(years, middle), years[[middle]]),
+        splits.Fold(years[:-1], years[-1:]),
+    )
+    results = validate(table, own, splits.Folds(trials, "custom")) if own else {}
+    failed = {label: r.failures[1] for label, r in results.items() if list(r.failures) == [1]}
+    if failed:
+        warn(
+            f"The repeated hold-out leaves gaps in the years, so it has no rows for "
+            f"{listed(failed)} ({next(iter(failed.values()))}).",
+            UserWarning,
+        )
+    return list(failed)
 
 
 def _revision(model: Candidate) -> int:
@@ -148,19 +174,6 @@ def _set_aside_outdated(
         )
 
 
-def _plain(value: Any) -> Any:
-    """Models and their options in JSON's types, for a checkpoint to recognise."""
-    if isinstance(value, Spec):
-        return [value.name, _plain(tuple(value.options))]
-    if isinstance(value, MortalityData):
-        return value.portable_digest
-    if isinstance(value, tuple):
-        return [_plain(item) for item in value]
-    if not isinstance(value, str | int | float | None):
-        raise DataError("A checkpoint cannot tell whether a model of your own has changed.")
-    return value
-
-
 def _models_in_version_1(
     given: Mapping[str, Candidate], specs: Mapping[str, Candidate], options: Options
 ) -> Any:
@@ -169,11 +182,11 @@ def _models_in_version_1(
     listing = []
     for name, spec in specs.items():
         before = given[name]
-        assert isinstance(spec, Spec) and isinstance(before, Spec)  # _plain has refused the rest
+        assert isinstance(spec, Spec) and isinstance(before, Spec)  # plain has refused the rest
         family = [pair for pair in spec.options if pair[0] in spec.own_fields()]
         others = {key: value for key, value in general.items() if key not in spec.own_fields()}
         later = sorted(combined(others, dict(before.forecast_options)).items())
-        listing.append([name, [spec.name, _plain(hashable([*family, *later]))]])
+        listing.append([name, [spec.name, plain(hashable([*family, *later]))]])
     return listing
 
 

@@ -8,6 +8,9 @@ _WORDS = {
     "MSE_log": "mean squared error of log q",
     "MAE_e": "error of life expectancy",
     "MAE_e65": "error of life expectancy at 65",
+    "CRPS": "CRPS of log q",
+    "CRPS_e": "CRPS of life expectancy",
+    "CRPS_e65": "CRPS of life expectancy at 65",
 }
 
 
@@ -18,6 +21,6 @@ def unit(measure: str, in_words: bool = False) -> tuple[float, str]:
         return 100, f"{name} in %"
     if measure in ("SSE", "MAE", "interval80", "interval95"):
         return 1000, f"{name} × 1,000"
-    if measure.startswith("MAE_e"):
+    if measure.startswith(("MAE_e", "CRPS_e")):
         return 1, f"{name} in years"
     return (1e6, f"{name} × 1,000,000") if measure == "MSE" else (1, name)

@@ -5,21 +5,22 @@
 The test is a cautious form of Diebold and Mariano's (1995). The book's chapter is "Rolling origin".
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
+from scipy.special import stdtr
 
-from mortkit._utils.common import Array, runs
+from mortkit._utils.common import Array, listed, runs
 from mortkit.data import MortalityData
 from mortkit.validation.results import CrossValidation
 from mortkit.validation.splits import Folds
 
 FEWEST_FOLDS = 4  # with fewer, a standard error is hardly more than a guess
-# To lose every fold, with so many times the leader's error in all, is not chance. The test can miss
-# such a gap, because one that grows from fold to fold looks like strong dependence.
-_OUTCLASSED = 1.5
+# To lose every fold, with so many times the leader's error in all, is not chance. Such a gap often
+# grows from fold to fold, which would be taken for strong dependence.
+# With under six folds, an equally good model loses them all too often, so the gap must be larger.
+_OUTCLASSED, _OUTCLASSED_IN_FEW, _FEW_FOLDS = 1.5, 10, 6
 _STRONGEST_LINK = 0.9  # the largest autocorrelation that is allowed for
 
 # A few thin ages: so large a share of the ages at most, with so small a share of the deaths.
@@ -55,24 +56,30 @@ def against_leader(by_fold: pd.DataFrame, leader: str, folds: Folds) -> pd.DataF
     distinct = len(by_fold) * len(set(tested)) / len(tested)  # shared test years count once
     firsts = np.searchsorted(np.unique(tested), [fold.test[0] for fold in folds])
     apart = int(np.diff(firsts).min()) if len(folds) > 1 else 0  # 0 or less if in no time order
-    rows = {}
+    rows, factor = {}, _OUTCLASSED_IN_FEW if distinct < _FEW_FOLDS else _OUTCLASSED
     for name, scores in by_fold.items():
         differences = (scores - by_fold[leader]).to_numpy()
-        row = rows[name] = {"behind": differences.mean()}
-        n = min(distinct, independent_folds(differences, apart)) if apart > 0 else distinct
-        n = max(n, min(distinct, 2))
+        outclassed = (differences > 0).all() and (
+            scores.mean() > factor * by_fold[leader].mean() > 0
+        )
+        n = distinct
+        if apart > 0 and not outclassed:
+            n = np.clip(independent_folds(differences, apart), min(distinct, 2), distinct)
+        behind, p_value = differences.mean(), np.nan
+        row = rows[name] = {"behind": behind}
         if len(differences) > 1:
-            row["standard error"] = differences.std(ddof=1) / np.sqrt(n)
+            error = row["standard error"] = differences.std(ddof=1) / np.sqrt(n)
+            t = abs(behind) / error if error else np.inf if behind else 0
+            p_value = 2 * stdtr(n - 1, -t)
+        row |= {"effective folds": n, "p-value": p_value}
         if name == leader:
             row["verdict"] = "leader"
         elif distinct < FEWEST_FOLDS:
             row["verdict"] = "too few folds to tell"
-        elif row["behind"] > stdtrit(n - 1, 0.975) * row["standard error"] or (
-            (differences > 0).all() and scores.mean() > _OUTCLASSED * by_fold[leader].mean() > 0
-        ):
+        elif p_value < 0.05:
             row["verdict"] = "clearly behind"
         else:
-            row["verdict"] = "within noise"
+            row["verdict"] = "behind in every fold" if outclassed else "within noise"
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
@@ -80,7 +87,14 @@ def thin_ages(results: Sequence[CrossValidation], measure: str) -> str:
     """A sentence if sampling noise decides this measure: at a few thin ages, or at most ages."""
     if not results or measure not in _UNWEIGHTED:
         return ""
-    cause = _few_thin_ages(results, measure) or _thin_counts(results[0].data, measure)
+    if isinstance(results[0].data, Mapping):
+        names = dict.fromkeys(name for name, _ in results[0].cases)
+        found = {name: thin_ages([r.of_table(name) for r in results], measure) for name in names}
+        thin = [name for name in names if found[name]]
+        where = f"Sampling noise decides the {measure} in {listed(thin, 4)}."
+        return f"{where} In {thin[0]}: {found[thin[0]]}" if thin else ""
+    data = results[0].data
+    cause = _few_thin_ages(data, results, measure) or _thin_counts(data, measure)
     return cause and f"{cause} The measure deviance weighs each cell by its information."
 
 
@@ -98,9 +112,8 @@ def _thin_counts(data: MortalityData, measure: str) -> str:
     )
 
 
-def _few_thin_ages(results: Sequence[CrossValidation], measure: str) -> str:
+def _few_thin_ages(data: MortalityData, results: Sequence[CrossValidation], measure: str) -> str:
     """Whether a few ages with hardly any of the deaths make most of the models' error."""
-    data = results[0].data
     deaths = np.nansum(data.cubes["w"] * data.cubes["q"], axis=(1, 2))
     errors = np.array([r.age_scores(_UNWEIGHTED[measure]) for r in results])
     shares = (errors / errors.sum(axis=1, keepdims=True).clip(min=1e-300)).mean(axis=0)

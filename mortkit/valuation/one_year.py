@@ -16,7 +16,7 @@ from mortkit._utils.parallel import in_order, one_thread
 from mortkit.data import MortalityData
 from mortkit.data.rates import initial_exposure, modelled_q, q_to_m
 from mortkit.forecasting.forecast import Forecast, next_years
-from mortkit.forecasting.noise import resample
+from mortkit.forecasting.noise import dispersion, effective_lives, resample
 from mortkit.forecasting.projection import cells_to_follow
 from mortkit.models.auto import Auto
 from mortkit.models.auto.fit import AutoFit
@@ -97,7 +97,10 @@ class Revision:
     def __call__(self, truths: Array, seed: np.random.SeedSequence) -> Array:
         """The value after each of several next years, given by their true q."""
         rng, first = np.random.default_rng(seed), self.first
-        crude = [resample(truth, first.effective_lives, rng) for truth in truths]
+        assert first.fitted is not None
+        # Next year's data scatter about the model as past years' did, by misfit as well as chance.
+        lives = effective_lives(first.history, dispersion(first.history, first.fitted))
+        crude = [resample(truth, lives, rng) for truth in truths]
         later = self._stepped(crude) if self.fit else np.stack(list(map(self._refitted, crude)), -1)
         q, before = np.concatenate([np.moveaxis(truths, 0, -1), later], axis=1), first.q[..., None]
         q = np.where(np.isnan(q) | np.isnan(before), before, q)

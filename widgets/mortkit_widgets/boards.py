@@ -68,6 +68,7 @@ class Boards:
 def board_view(board: mk.Comparison, measure: str, *notes: str) -> View:
     """The folds, the ranking, and where the errors are."""
     colours, last = views.colours(board.results), board.folds[-1]
+    (data,) = board.tables.values()
     return {
         "title": board.folds.describe().capitalize(),
         "notes": [
@@ -76,7 +77,7 @@ def board_view(board: mk.Comparison, measure: str, *notes: str) -> View:
             *board.remarks(measure),
         ],
         "charts": [
-            views.fold_diagram(board.data.years, board.folds),
+            views.fold_diagram(data.years, board.folds),
             views.ranking(board, measure, colours),
             *_splits(board, measure, colours),
         ],
@@ -85,7 +86,8 @@ def board_view(board: mk.Comparison, measure: str, *notes: str) -> View:
 
 def _splits(board: mk.Comparison, measure: str, colours: Mapping[str, int]) -> list[Chart]:
     charts, (factor, name) = [], views.unit(measure)
-    groups = ["age", "horizon", "population" if len(board.data.populations) > 1 else "fold"]
+    (data,) = board.tables.values()
+    groups = ["age", "horizon", "population" if len(data.populations) > 1 else "fold"]
     for group in ["fold"] if measure in _WHOLE_FOLD else groups:
         try:
             scores = {k: factor * one.score(measure, group) for k, one in board.complete.items()}

@@ -1,0 +1,86 @@
+"""Tables for a paper, in LaTeX and Markdown. Numbers are rounded, and a name stays text."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+_DIGITS, _MOST_DECIMALS = 3, 6
+_LATEX = {
+    **{character: "\\" + character for character in "#$%&_{}"},
+    **{character: f"{{{character}}}" for character in "[*"},  # these can be an argument of \\
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\texttt{\char34}",
+}
+
+
+def _latex_text(text: str) -> str:
+    escaped = text.translate(str.maketrans(_LATEX))
+    return re.sub(r"-(?=-)|[!?`](?=`)|'(?=')", r"\g<0>{}", escaped)  # TeX joins these pairs
+
+
+def _markdown_text(text: str) -> str:
+    # An underscore inside a word is no emphasis, so MAE_e65 can stay as it is.
+    return re.sub(r"[\\`*\[\]<>|&$~{@]|(?<![^\W_])_|_(?![^\W_])", r"\\\g<0>", text)
+
+
+def _rounded(name: str, values: pd.Series) -> list[str]:
+    """The same decimals in a column: three digits of its typical number."""
+    sizes = abs(values[np.isfinite(values) & (values != 0)].astype(float))
+    whole = (sizes % 1 == 0).all()
+    decimals = 0 if whole else _DIGITS - 1 - int(np.floor(np.log10(sizes.median())))
+    form = f".{max(decimals, 0)}f" if decimals <= _MOST_DECIMALS else f".{_DIGITS - 1}e"
+    if name == "p-value":
+        return ["<0.001" if value < 0.001 else f"{value:.3f}" for value in values]
+    # A number that would round to zero keeps its digits.
+    return [
+        f"{value:.1e}" if 0 < abs(value) < 0.5 * 10.0**-decimals else format(value, form)
+        for value in values
+    ]
+
+
+def _columns(
+    frame: pd.DataFrame, text: Callable[[str], str], number: Callable[[str], str]
+) -> tuple[list[list[str]], list[bool]]:
+    """Each column as its heading and its cells, and whether it holds numbers."""
+    columns, numeric = [], []
+    for name, values in frame.items():
+        heading = " ".join(map(str, name)) if isinstance(name, tuple) else str(name)
+        known, cells = values.notna().to_numpy(), np.full(len(values), "", dtype=object)
+        numeric.append(values.dtype.kind in "fiu")
+        if numeric[-1]:
+            cells[known] = [number(cell) for cell in _rounded(heading, values[known])]
+        else:
+            cells[known] = [text(" ".join(str(cell).split())) for cell in values[known]]
+        columns.append([text(" ".join(heading.split())), *cells])
+    return columns, numeric
+
+
+def _latex_number(number: str) -> str:
+    number = re.sub(r"e\+?(-?)0*(\d+)", r"\\times 10^{\1\2}", number).replace("inf", r"\infty")
+    return number if re.fullmatch(r"[\d.]+", number) else f"${number}$"
+
+
+def latex(frame: pd.DataFrame) -> str:
+    """A tabular that needs no package."""
+    columns, numeric = _columns(frame, _latex_text, _latex_number)
+    heading, *rows = (" & ".join(row) + r" \\" for row in zip(*columns))
+    begin = r"\begin{tabular}{" + "".join("r" if is_number else "l" for is_number in numeric) + "}"
+    return "\n".join([begin, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+
+
+def markdown(frame: pd.DataFrame) -> str:
+    """A pipe table, as GitHub, pandoc and MyST read it."""
+    columns, numeric = _columns(frame, _markdown_text, _markdown_text)
+    heading, *rows = zip(*columns)
+    rule = ["---:" if is_number else ":---" for is_number in numeric]
+    return "".join(f"| {' | '.join(row)} |\n" for row in (heading, rule, *rows))
+
+
+TYPESETTERS = {".tex": latex, ".md": markdown}
