@@ -85,6 +85,10 @@ parts:
     numbered: 1
     chapters:
       - file: book/chapters/43-small-areas
+  - caption: Research
+    numbered: 1
+    chapters:
+      - file: book/chapters/44-machine-learning
   - caption: Case studies
     chapters:
       - file: book/cases/sundsvall

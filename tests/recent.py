@@ -1,7 +1,8 @@
 """How forecasts made since 2010 turned out, and how far their prices moved."""
 
+import warnings
+
 import numpy as np
-import pandas as pd
 from support import hmd
 
 import mortkit as mk
@@ -9,70 +10,58 @@ import mortkit as mk
 OTHER_AGES = range(50, 85), range(50, 95), range(60, 100)
 
 
-def _forecast(model, data, origin):
-    return mk.fit(data.select(years=data.years[data.years <= origin][-30:]), model).forecast(55)
+def sexes(codes, folder, ages=range(100)):
+    return {code: hmd(code, folder).select(ages, populations=["female", "male"]) for code in codes}
 
 
-def _lived(q):
-    """The years lived from 65 to 100, from q of (..., age, year, population) at ages 0-99."""
-    alive = np.cumprod(1 - q[..., 65:, :, :], axis=-3)
-    return alive.sum(axis=-3) + (1 - alive[..., -1, :, :]) / 2
+def bias(observed, forecast):
+    """The forecast's years lived from 65, minus those that were observed."""
+
+    def lived(q):
+        alive = (1 - q.sel(age=slice(65, None))).cumprod("age")
+        return alive.sum("age") + (1 - alive.isel(age=-1, drop=True)) / 2
+
+    return lived(forecast.qx) - lived(observed.qx)
 
 
-def errors(forecast, data, years):
-    """The errors in e65, and whether the 95% interval held each outcome."""
-    forecast = forecast.head(years[-1] - forecast.years[0] + 1)
-    outcome = _lived(data.qx.sel(year=years).values)
-    paths = forecast.simulate(400, seed=1, observed=True).sel(year=years).values
-    lower, upper = np.quantile(_lived(paths), [0.025, 0.975], axis=0)
-    error = _lived(forecast.qx.sel(year=years).values) - outcome
-    return pd.DataFrame(
-        {"error": error.ravel(), "held": ((lower <= outcome) & (outcome <= upper)).ravel()}
-    )
+def record(name, model, tables, origins, years):
+    """Each of the years is a fold of its own, so that a country is tested on those that it has."""
+    first = max(table.years[0] for table in tables.values())
+    last = max(table.years[-1] for table in tables.values())
+    folds = [
+        (range(max(origin - 29, first), origin + 1), [year])
+        for origin in origins
+        for year in years
+        if origin < year <= last
+    ]
+    with warnings.catch_warnings(action="ignore", category=mk.PlausibilityWarning):
+        result = mk.cross_validate(tables, model, folds=folds)
+    measures = {"error": "MAE_e65", "bias": bias, "coverage": "coverage95_e65"}
+    return {f"{name} {k}": result.score(m, ["table", "fold"]).mean() for k, m in measures.items()}
 
 
-def _price(forecast, year):
-    """100 times its logarithm, so that differences are in per cent."""
-    return 100 * np.log(mk.annuity(forecast, 65, cohort=True).sel(year=year).values)
-
-
-def sexes(code, folder):
-    return hmd(code, folder).select(range(100), populations=["female", "male"])
-
-
-def slowdown(model, data):
+def slowdown(model, tables):
     """Forecasts from 2010, 2012, 2014 and 2016, against the years that followed up to 2019."""
-    end = min(data.years[-1], 2019)
-    origins = range(2010, min(end, 2017), 2)
-    return pd.concat(
-        errors(_forecast(model, data, o), data, list(range(o + 1, end + 1))) for o in origins
-    )
+    return record("slowdown", model, tables, range(2010, 2017, 2), range(2011, 2020))
 
 
-def summary(name, rows):
-    return {
-        f"{name} error": rows["error"].abs().mean(),
-        f"{name} bias": rows["error"].mean(),
-        f"{name} coverage": rows["held"].mean(),
-    }
+def _price(model, data, origin, year):
+    """100 times its logarithm, so that differences are in per cent."""
+    fit = mk.fit(data.select(years=range(origin - 29, origin + 1)), model)
+    return 100 * np.log(mk.annuity(fit.forecast(55), 65, cohort=True).sel(year=year).values)
 
 
 def since_2010(model, codes):
     """The figures of the performance page, for countries whose data reach 2023."""
-    slow, pandemic, revisions, spreads = [], [], [], []
-    for data in (sexes(code, "hmd-2024") for code in sorted(codes)):
-        last = data.years[-1]
-        forecasts = {origin: _forecast(model, data, origin) for origin in range(2016, last + 1)}
-        slow.append(slowdown(model, data))
-        for origin in range(2019, last):
-            years = list(range(max(origin + 1, 2023), last + 1))
-            pandemic.append(errors(forecasts[origin], data, years))
-        revisions += list(np.diff([_price(one, 2025) for one in forecasts.values()], axis=0))
-        others = [_forecast(model, data.select(ages), 2019) for ages in OTHER_AGES]
-        spreads.append(np.ptp([_price(one, 2020) for one in [forecasts[2019], *others]], axis=0))
+    tables, revisions, spreads = sexes(sorted(codes), "hmd-2024"), [], []
+    for data in tables.values():
+        prices = [_price(model, data, origin, 2025) for origin in range(2016, data.years[-1] + 1)]
+        revisions += list(np.diff(prices, axis=0))
+        parts = data, *map(data.select, OTHER_AGES)
+        spreads.append(np.ptp([_price(model, part, 2019, 2020) for part in parts], axis=0))
     return {
-        **summary("slowdown", pd.concat(slow)),
-        **summary("pandemic", pd.concat(pandemic)),
+        **slowdown(model, tables),
+        **record("pandemic", model, tables, range(2019, 2024), [2023, 2024]),
         "revision rms": np.sqrt(np.mean(np.square(revisions))),
         "revision max": np.abs(revisions).max(),
         "ages mean": np.mean(spreads),

@@ -96,7 +96,7 @@ def _write_notebooks(app: Any, error: Exception | None) -> None:
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text, "utf-8")
     # Binder builds its machine from these two.
-    (branch / "requirements.txt").write_text(f"{home.requirement}\n", "utf-8")
+    (branch / "requirements.txt").write_text(f"{home.requirement}\nscikit-learn\n", "utf-8")
     (branch / "runtime.txt").write_text("python-3.11\n", "utf-8")
 
 

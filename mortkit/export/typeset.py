@@ -33,11 +33,15 @@ def _markdown_text(text: str) -> str:
 def _rounded(name: str, values: pd.Series) -> list[str]:
     """The same decimals in a column: three digits of its typical number."""
     sizes = abs(values[np.isfinite(values) & (values != 0)].astype(float))
-    whole = (sizes % 1 == 0).all()
-    decimals = 0 if whole else _DIGITS - 1 - int(np.floor(np.log10(sizes.median())))
+    most = _DIGITS - 1 - int(np.floor(np.log10(sizes.median()))) if len(sizes) else 0
+    # Whole numbers, and numbers that have been rounded already, get no more zeros.
+    decimals = next((n for n in range(most) if (sizes.round(n) == sizes).all()), most)
     form = f".{max(decimals, 0)}f" if decimals <= _MOST_DECIMALS else f".{_DIGITS - 1}e"
     if name == "p-value":
-        return ["<0.001" if value < 0.001 else f"{value:.3f}" for value in values]
+        places = 2 if values.round(2).equals(values) else 3
+        return [
+            f"<{0.1**places:g}" if p < 0.1**places - 1e-12 else f"{p:.{places}f}" for p in values
+        ]
     # A number that would round to zero keeps its digits.
     return [
         f"{value:.1e}" if 0 < abs(value) < 0.5 * 10.0**-decimals else format(value, form)

@@ -11,7 +11,11 @@ Result = TypeVar("Result", covariant=True)
 
 @runtime_checkable
 class Fit(Protocol):
-    """A fitted model."""
+    """A fitted model.
+
+    To be tested on gaps between its training years, it also needs ``predict(years)``, which returns
+    a `Forecast` of those years.
+    """
 
     def forecast(self, nahead: int) -> Forecast:
         """The next ``nahead`` periods. `Forecast.from_rates` makes one from an array."""
@@ -27,7 +31,10 @@ class Model(Protocol):
 
 @runtime_checkable
 class GlobalModel(Protocol):
-    """A model that learns from several tables at once. It needs no ``fit``."""
+    """A model that learns from several tables at once. It needs no ``fit``.
+
+    In each fold it gets the training years of the tables that take part, and nothing later.
+    """
 
     def fit_many(self, tables: dict[str, MortalityData]) -> Mapping[str, Fit]:
         """A fit for each table, under the table's own key."""

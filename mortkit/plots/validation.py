@@ -154,23 +154,26 @@ def skill(
     scores = 100 * board.skill(measure, [rows, "horizon"], against)[names]
     # The rows are in the order of the first model's skill, and the same in every panel.
     order = scores[names[0]].groupby(rows).mean().sort_values().index
+    reach = np.clip(np.quantile(abs(scores), 0.98), 10, 100)
     figure, panels = style.panels(
         len(names),
         f"Skill against {baseline}, by {look_up(measure)[0]}",
         columns=4,
-        height=1.6 + 0.17 * len(order),
+        height=max(2.6, 1.6 + 0.17 * len(order)),
         labels=(_ACROSS["horizon"],),
         sharey=True,
     )
     for axes, name in zip(panels, names):
         grid = scores[name].unstack().loc[order]
         mesh = axes.pcolormesh(
-            grid.columns, range(len(grid)), grid, cmap="RdBu", vmin=-100, vmax=100
+            grid.columns, range(len(grid)), grid, cmap="RdBu", vmin=-reach, vmax=reach
         )
         style.name_axes(axes, "", title=name)
         axes.set_yticks(range(len(grid)), [style.text(row) for row in order], fontsize=8.5)
         axes.grid(False)
-    figure.colorbar(mesh, ax=panels, label="share of the error removed, %", extend="min", aspect=30)
+    figure.colorbar(
+        mesh, ax=panels, label="share of the error removed, %", extend="both", aspect=30
+    )
     return figure
 
 

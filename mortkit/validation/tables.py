@@ -79,7 +79,7 @@ def absence_remarks(data: Tables, folds: Folds) -> list[str]:
     if not isinstance(data, Mapping):
         return []
     missed = {name: sum(not takes_part(t, fold) for fold in folds) for name, t in data.items()}
-    counts = [f"{name} ({count} of {len(folds)})" for name, count in missed.items() if count]
+    counts = [f"{name} ({count} of {len(folds)} folds)" for name, count in missed.items() if count]
     remarks = []
     if counts:
         remarks.append(

@@ -1,17 +1,15 @@
 """The parts of the benchmark that score long and recent forecasts, and small portfolios."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
-from recent import sexes, since_2010, slowdown, summary
+from countries import share_called_different
+from recent import record, sexes, since_2010, slowdown
 from support import SYLLABUS, data_folder, hmd, scheme_errors
 
 import mortkit as mk
 from mortkit.datasets.published import COUNTRIES
 
-MEASURES = ["MSE_log", "MAE_e", "MAE_e65", "interval95_e65"] + [
+MEASURES = ["MSE_log", "MAE_e", "MAE_e65", "CRPS_e65", "interval95_e65"] + [
     f"coverage{level}{of}" for of in ("", "_e", "_e65") for level in (80, 95)
 ]
 MODELS = {
@@ -38,26 +36,24 @@ def _codes(folder):
     return sorted({path.name.split(".")[0] for path in (data_folder() / folder).iterdir()})
 
 
-def _country(code, models, ages, origins):
-    warnings.simplefilter("ignore")
-    data = hmd(code, "hmd-1950").select(ages, populations=["female", "male"])
-    rows = []
-    for origin in origins:
-        if (first := max(origin - 29, 1950)) < data.years[0]:
-            continue
-        fold = range(first, origin + 1), range(origin + 1, min(origin + 20, 2019) + 1)
-        board = mk.compare(data, models, folds=[fold])
-        scores = {measure: board.score(measure, "horizon").unstack() for measure in MEASURES}
-        rows.append(pd.DataFrame(scores).rename_axis(["model", "horizon"]))
-    return rows
+def countries(ages=range(90)):
+    return sexes(_codes("hmd-1950"), "hmd-1950", ages)
+
+
+def long_folds(origins=(1989, 1999, 2009)):
+    """30 training years where there are so many, and up to 20 years ahead."""
+    return [
+        (range(max(origin - 29, 1950), origin + 1), range(origin + 1, min(origin + 20, 2019) + 1))
+        for origin in origins
+    ]
 
 
 def _scores(models, ages=range(90), origins=(1989, 1999, 2009)):
-    codes = _codes("hmd-1950")
-    done = Parallel(n_jobs=-1)(delayed(_country)(code, models, ages, origins) for code in codes)
-    rows = pd.concat([row for rows in done for row in rows]).reset_index()
-    rows["band"] = pd.cut(rows.pop("horizon"), [0, 5, 10, 20])
-    return rows
+    """A row for each model, country, origin and horizon."""
+    board = mk.compare(countries(ages), models, folds=long_folds(origins), n_jobs=-1)
+    scores = {m: board.score(m, ["table", "origin", "horizon"]) for m in MEASURES}
+    rows = pd.DataFrame({m: s.rename_axis(columns="model").stack() for m, s in scores.items()})
+    return rows.reset_index().assign(band=lambda rows: pd.cut(rows["horizon"], [0, 5, 10, 20]))
 
 
 def backtest():
@@ -80,10 +76,21 @@ def recent():
     """Forecasts made since 2010, and those of countries that had no part in choosing auto."""
     names, fresh = ["auto", "LC", "drift"], sorted(set(COUNTRIES) - set(_codes("hmd-1950")))
     print(pd.DataFrame({name: since_2010(name, _codes("hmd-2024")) for name in names}).round(3))
-    tables = [sexes(code, "hmd") for code in fresh]
-    rows = {name: pd.concat(slowdown(name, table) for table in tables) for name in names}
-    print(*fresh)
-    print(pd.DataFrame({name: summary("slowdown", rows[name]) for name in names}).round(3))
+    tables, to_90 = sexes(fresh, "hmd"), sexes(fresh, "hmd", range(90))
+    rows = {
+        name: slowdown(name, tables) | record("from 2004", name, to_90, [2004], range(2005, 2020))
+        for name in names
+    }
+    print(*fresh, pd.DataFrame(rows).round(3), sep="\n")
+
+
+def p_values():
+    """How often the test calls two models different, in six correlated countries."""
+    for nahead, step in ((1, 1), (5, 5), (10, 10), (10, 5), (5, 1)):
+        cases = {"equal": ((-0.005, 0.005), 1000), "1 point": ((0, 0.01), 200)}
+        cases["2 points"] = (0, 0.02), 200
+        shares = {k: share_called_different(e, nahead, step, n) for k, (e, n) in cases.items()}
+        print(f"nahead {nahead}, step {step}:", *(f"{k} {v:.1%}" for k, v in shares.items()))
 
 
 def schemes():

@@ -3,7 +3,8 @@
 python tests/benchmarks/run.py [part ...]
 
 It needs the papers' data in MORTKIT_DATA. The parts table2 and stmomo run R beside mortkit if R
-has gnm and forecast. Each timing leaves out compiling, which the part startup measures.
+has gnm and forecast, and stmomo runs pystmomo if it is installed.
+Each timing leaves out compiling, which the part startup measures.
 """
 
 import os
@@ -14,6 +15,7 @@ import tempfile
 import time
 import warnings
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 
 os.environ["OPENBLAS_NUM_THREADS"] = os.environ["TQDM_DISABLE"] = "1"
@@ -141,6 +143,24 @@ def release():
             )
 
 
+def _beside_pystmomo(men):
+    if not find_spec("pystmomo"):
+        print("pystmomo is not installed")
+        return
+    import pystmomo
+
+    deaths = men.deaths.values[..., 0]
+    for name, link, exposure in (("LC", "log", men.exposure), ("CBD", "logit", men.weights)):
+        arguments = deaths, exposure.values[..., 0], men.ages, men.years
+        fit_theirs = partial(getattr(pystmomo, name.lower())(link).fit, wxt=np.ones(deaths.shape))
+        theirs, peer = timed(partial(fit_theirs, *arguments), 10)
+        ours, fit = timed(partial(mk.model(name, link=link).fit, men), 10)
+        print(
+            f"{name} beside pystmomo: {1e3 * ours:.1f} ms, ratio {theirs / ours:.1f}; deviances "
+            f"{peer.deviance:.2f}, {fit.deviance:.2f}"
+        )
+
+
 def stmomo():
     """Against gnm in this run if R has it, and against StMoMo's recorded times."""
     tables = {
@@ -160,8 +180,10 @@ def stmomo():
     recorded = next(c[key] for c in cases if (key := "cpu_seconds_simulate_nsim1000_h50") in c)
     print(f"1,000 paths of M7: {seconds:.3f} s; ratio {recorded / seconds:.0f}")
     print(f"500 refits of M7: {timed(lambda: fit.forecast(50, bootstrap=500))[0]:.1f} s")
+    _beside_pystmomo(men)
     if not has_r("gnm"):
         return
+    subprocess.run(["Rscript", "-e", 'cat("R\'s BLAS:", extSoftVersion()[["BLAS"]], "\\n")'])
     with tempfile.TemporaryDirectory() as folder:
         table = mk.save(men, Path(folder) / "men.csv")
         script = Path(__file__).with_name("cohorts.R")
@@ -173,6 +195,30 @@ def stmomo():
             ours, fit = timed(lambda model=model: model.fit(men), 30)
             ratio = float(theirs) / ours
             print(f"{name} beside gnm: ratio {ratio:.0f}; deviances {deviance}, {fit.deviance:.2f}")
+
+
+def countries():
+    """Five models on 21 countries and three origins, and on each country ten times."""
+    code = f"""import sys, time, psutil
+sys.path += [{str(ROOT / "tests")!r}, {str(ROOT / "tests/benchmarks")!r}]
+from long_range import countries, long_folds
+real = countries()
+# Each copy has other exposures, so that no fit is remembered from another.
+tables = {{f"{{code}} {{i}}": mk.MortalityData.from_arrays(
+    deaths=t.deaths, exposure=t.exposure * (1 + i / 1000), ages=t.ages, years=t.years,
+    populations=t.populations) for code, t in real.items() for i in range(COPIES)}}
+mk.fit(real["SWE"], "auto")
+start = time.perf_counter()
+board = mk.compare(tables, ["auto", "LC", "CFM", "ACFM", "drift"], folds=long_folds(), n_jobs=2)
+board.table(["MSE_log", "MAE_e", "MAE_e65"])
+middle = time.perf_counter()
+board.table(["CRPS", "CRPS_e", "CRPS_e65", "interval95", "interval95_e65"])
+workers = sum(p.memory_info().rss for p in psutil.Process().children()) / 1e6
+print(f"errors {{middle - start:.1f}} s; intervals, CRPS {{time.perf_counter() - middle:.1f}} s;",
+      f"workers {{workers:.0f}} MB;")"""
+    for copies in (1, 10):
+        _, megabytes, lines = fresh(code.replace("COPIES", str(copies)))
+        print(f"{21 * copies} tables:", *lines, f"main process {megabytes:.0f} MB")
 
 
 def auto():
@@ -389,6 +435,7 @@ PARTS = [
     table2,
     release,
     stmomo,
+    countries,
     valuation,
     scaling,
     startup,
@@ -406,6 +453,7 @@ PARTS = [
     soundness.closure,
     long_range.backtest,
     long_range.recent,
+    long_range.p_values,
     long_range.schemes,
     small_areas.districts,
     small_areas.excess,

@@ -110,6 +110,21 @@ def test_equations_are_numbered_in_order_and_in_markdown_that_jupyter_shows(path
     assert not re.search(r"\{\w+(:\w+)?\}`", prose), "a role shows as raw text in JupyterLab"
 
 
+def test_the_european_case_tests_the_same_learners_as_the_chapter():
+    (models,) = (c.source for c in cells(CHAPTERS[43]) if c.source.startswith("def features"))
+    assert models in text(BOOK / "cases/europe.ipynb", "code")
+
+
+@pytest.mark.slow
+def test_the_researchers_example_is_short_and_runs(tmp_path, monkeypatch):
+    page = (BOOK / "reference/api/validation.md").read_text("utf-8")
+    (code,) = re.findall(r"```python\n(.*?)```", page, re.S)
+    monkeypatch.chdir(tmp_path)
+    exec(code, {})
+    assert len(code.splitlines()) < 30 and (tmp_path / "skill.pdf").stat().st_size
+    assert "CommonDrift &" in (tmp_path / "table.tex").read_text()
+
+
 def test_each_citation_names_its_own_entry_and_each_entry_is_cited():
     entries = parse_file(BOOK / "reference/references.bib").entries
     prose = "\n".join(text(path, "markdown") for path in LESSONS)

@@ -37,7 +37,9 @@ def test_each_lesson_opens_from_the_branch_that_the_workflow_pushes(built):
         assert f"mybinder.org/v2/gh/Owner/tables/{branch}?urlpath=lab/tree/{page}.ipynb" in text
         download = built / f"html/_sources/{page}.ipynb"
         assert download.read_bytes() == (built / f"notebooks/{page}.ipynb").read_bytes()
-    assert (built / "notebooks/requirements.txt").read_text() == f"mortkit @ {ARCHIVE}\n"
+    assert (
+        built / "notebooks/requirements.txt"
+    ).read_text() == f"mortkit @ {ARCHIVE}\nscikit-learn\n"
     assignments = list(built.glob("html/book/coursework/student/*/*.html"))
     assert assignments and not any("mybinder" in one.read_text("utf-8") for one in assignments)
 
