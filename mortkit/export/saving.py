@@ -70,9 +70,11 @@ def save(result: object, path: PathLike, *, overwrite: bool = False, measure: st
             write_workbook(_sheets(result, measure), scratch)
         else:
             result = result.payments if isinstance(result, Valuation) else result
-            result = overview(result, measure) if isinstance(result, Comparison) else result
+            typeset = TYPESETTERS.get(target.suffix.lower())
+            if isinstance(result, Comparison):  # a page has room for the ranking alone
+                result = result.quiet_ranking(measure) if typeset else overview(result, measure)
             frame = next(iter(_sheets(result, measure).values()))
-            if typeset := TYPESETTERS.get(target.suffix.lower()):
+            if typeset:
                 scratch.write_text(typeset(frame), encoding="utf-8")
             else:
                 _write_csv(frame, scratch)

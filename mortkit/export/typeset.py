@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 _DIGITS, _MOST_DECIMALS = 3, 6
+_PAGE_WIDTH = 70  # characters. A wider table gets smaller type, and headings of two lines
 _LATEX = {
     **{character: "\\" + character for character in "#$%&_{}"},
     **{character: f"{{{character}}}" for character in "[*"},  # these can be an argument of \\
@@ -74,9 +75,15 @@ def _latex_number(number: str) -> str:
 def latex(frame: pd.DataFrame) -> str:
     """A tabular that needs no package."""
     columns, numeric = _columns(frame, _latex_text, _latex_number)
+    wide = sum(max(map(len, column)) + 2 for column in columns) > _PAGE_WIDTH
+    for column in (column for column in columns if wide and " " in column[0]):
+        column[0] = r"\shortstack{" + r"\\".join(column[0].rsplit(" ", 1)) + "}"
     heading, *rows = (" & ".join(row) + r" \\" for row in zip(*columns))
     begin = r"\begin{tabular}{" + "".join("r" if is_number else "l" for is_number in numeric) + "}"
-    return "\n".join([begin, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}", ""])
+    lines = [begin, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}"]
+    if wide:
+        lines = [r"{\footnotesize\setlength{\tabcolsep}{3pt}%", *lines, "}"]
+    return "\n".join(lines) + "\n"
 
 
 def markdown(frame: pd.DataFrame) -> str:

@@ -134,6 +134,11 @@ class Forecast(Shown):
                 f"qx must be (age, year, population) and paths (path, age, year, population), "
                 f"not {q.shape} and {np.asarray(paths).shape}."
             )
+        if q.shape[::2] != data.shape[::2]:
+            raise DataError(
+                f"qx must be (age, year, population), with {len(data.ages)} ages and "
+                f"{len(data.populations)} populations, and its shape is {q.shape}."
+            )
         spread = None if paths is None else Samples(frozen(paths))
         if spread and (np.isnan(spread.paths).any(axis=0) & ~np.isnan(q)).any():
             raise DataError(f"The paths of the {model} forecast have missing values (NaN).")

@@ -79,7 +79,7 @@ def with_noise(q: Array, limits: Array, lives: Array, level: float) -> Array:
     def to_angle(rate: Array) -> Array:
         return np.arcsin(np.sqrt((lives * rate.clip(0, 1) + 3 / 8) / (lives + 3 / 4)))
 
-    centre = to_angle(q)
+    centre = to_angle(q.clip(*limits))  # a user's central forecast may lie outside its paths
     noise = ndtri(tails(level)[1]) / np.sqrt(4 * lives + 2)
     down, up = np.hypot(to_angle(limits) - centre, noise)
     angles = np.clip([centre - down, centre + up], 0, np.pi / 2)

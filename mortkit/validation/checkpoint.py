@@ -25,6 +25,10 @@ from mortkit.models.spec import Spec
 from mortkit.validation.outcome import Outcome, Recomputed, scorable
 from mortkit.validation.tasks import Done, Place, Task
 
+_CANNOT_TELL = (
+    "cannot tell whether a model of your own has changed. Give the model an attribute revision, "
+    "and change that with its code."
+)
 _HEADER = {"format": "mortkit-comparison", "version": 1}
 
 
@@ -36,22 +40,22 @@ def plain(value: Any) -> Any:
         return value.portable_digest
     if isinstance(value, tuple):
         return [plain(item) for item in value]
+    if isinstance(value, UserModel) and hasattr(value.model, "revision"):
+        from joblib import hash as hash_of
+
+        with suppress(Exception):  # a user's attributes can fail to be pickled in any way
+            attributes = hash_of(getattr(value.model, "__dict__", {}))
+            labels = type(value.model).__name__, str(value.model.revision), attributes
+            return plain((*labels, value.options))
     if not isinstance(value, str | int | float | None):
-        raise DataError("A checkpoint cannot tell whether a model of your own has changed.")
+        raise DataError(f"A checkpoint {_CANNOT_TELL}")
     return value
 
 
 def _identity(model: Candidate) -> Any:
     """What tells this model from any other; None if a change to it could not be seen."""
-    from joblib import hash as hash_of
-
-    with suppress(Exception):  # a user's attributes can fail to be pickled in any way
-        if not isinstance(model, UserModel):
-            return [plain(model), model.revision]
-        if hasattr(model.model, "revision"):
-            attributes = hash_of(getattr(model.model, "__dict__", {}))
-            labels = type(model.model).__name__, str(model.model.revision), attributes
-            return plain((*labels, model.options))
+    with suppress(DataError):
+        return [plain(model), model.revision if isinstance(model, Spec) else 0]
     return None
 
 
@@ -59,12 +63,7 @@ def _keys(tasks: list[Task], models: Mapping[str, Candidate]) -> dict[Place, str
     """A digest of the model, the fold, and that fold's years of each table that the model sees."""
     identities = {label: _identity(model) for label, model in models.items()}
     if unknown := [label for label, found in identities.items() if found is None]:
-        warn(
-            f"The checkpoint does not keep {listed(unknown)}, since it cannot tell whether a model "
-            "of your own has changed. Give the model an attribute revision, and change that with "
-            "its code.",
-            UserWarning,
-        )
+        warn(f"The checkpoint does not keep {listed(unknown)}: it {_CANNOT_TELL}", UserWarning)
     keys: dict[Place, str] = {}
     for task in tasks:
         years = np.union1d(task.fold.train, task.fold.test)

@@ -17,6 +17,7 @@ from mortkit._utils.common import (
     one_of,
     warn,
 )
+from mortkit._utils.protocols import Counted
 from mortkit.data import MortalityData
 from mortkit.models import MULTI_POPULATION, GlobalModel, Model, adapters, model
 from mortkit.models.adapters import Candidate
@@ -92,6 +93,13 @@ class Comparison(Shown):
         Returns:
             A Series by model or, with ``by``, a column for each.
         """
+        if against is None and (caveat := verdicts.noisy_paths([self._naive], look_up(measure)[0])):
+            warn(caveat, PlausibilityWarning)
+        return self._skill(measure, by, against)
+
+    def _skill(
+        self, measure: MeasureLike, by: By | None = None, against: str | None = None
+    ) -> pd.Series | pd.DataFrame:
         ideal = look_up(measure)[1].ideal
         baseline = (self._naive if against is None else self[against]).score(measure, by) - ideal
         if np.any(baseline == 0):
@@ -104,22 +112,22 @@ class Comparison(Shown):
     def table(self, measures: Measures = BASIC) -> pd.DataFrame:
         """A row for each model and a column for each measure, with the best first.
 
-        ``measures`` is a name or a function, a list of them, a dict from headings to them, or
-        ``"all"``, which leaves out those that need age 65 or simulated paths. The rows are ranked
-        by MSE if it is among
-        them, or else by the first. With ``naive`` on the board there is a column of skill. An
-        incomplete model comes last, with no scores and its number of failed folds.
+        ``measures`` is a name or a function, a list of them, or a dict from headings to them.
+        ``"all"`` is those that every model has and that need neither age 65 nor simulated paths.
+        The rows are ranked by MSE if it is among them, or else by the first. With ``naive`` on the
+        board there is a column of skill. An incomplete model comes last, with no scores and its
+        number of failed folds.
         """
         table = self.quiet_scores(measures)
         return self._with_caveat(table, "MSE" if "MSE" in table else table.columns[0])
 
     def quiet_scores(self, measures: Measures) -> pd.DataFrame:
         """The scores of `table`, without its warnings."""
-        wanted = _headed(measures)
+        wanted = _headed(measures, self.complete.values())
         first = "MSE" if "MSE" in wanted else next(iter(wanted))
         table = pd.DataFrame({name: self.score(measure) for name, measure in wanted.items()})
         if "naive" in self.complete and self._naive.score("MSE") > 0:
-            table["skill"] = self.skill(wanted[first])
+            table["skill"] = self._skill(wanted[first])
         table = table.sort_values(first, key=wanted[first].badness, kind="stable")
         failed = {name: len(r.failures) for name, r in self.results.items() if r.failures}
         if failed:
@@ -159,19 +167,19 @@ class Comparison(Shown):
         return verdicts.thin_ages(list(self.complete.values()), look_up(measure)[0])
 
     def _with_caveat(self, table: pd.DataFrame, measure: str) -> pd.DataFrame:
-        if caveat := verdicts.thin_ages(list(self.complete.values()), measure):
+        if caveat := verdicts.caveat(list(self.complete.values()), measure):
             warn(caveat, PlausibilityWarning)
             table.attrs["remark"] = caveat
         return table
 
     def remarks(self, measure: str = "MSE") -> list[str]:
         """What to know before trusting the ranking by this measure, in words."""
-        thin = self.thin_ages(measure)
+        caveat = verdicts.caveat(list(self.complete.values()), look_up(measure)[0])
         return [
-            *([thin] if thin else []),
+            *([caveat] if caveat else []),
             *(line for result in self.results.values() for line in result.trouble()),
             *concerns_remark(self.results.values()),
-            *tables.absence_remarks(self.data, self.folds),
+            *tables.imbalance_remarks(self.data, self.folds),
             *tables.countries_remark(self.data),
             *tables.total_remark(self.data),
             *next((result.left_out() for result in self.complete.values()), []),
@@ -185,7 +193,7 @@ class Comparison(Shown):
         return self.quiet_scores(BASIC)
 
 
-def _headed(measures: Measures) -> dict[str, Measure]:
+def _headed(measures: Measures, results: Iterable[CrossValidation]) -> dict[str, Measure]:
     """Each measure under the heading of its column."""
     if isinstance(measures, Mapping):
         return {str(heading): look_up(measure)[1] for heading, measure in measures.items()}
@@ -193,6 +201,10 @@ def _headed(measures: Measures) -> dict[str, Measure]:
     given = cast(list[MeasureLike], [measures] if alone else list(cast(Any, measures)))
     if given == ["all"]:
         given = [name for name, m in MEASURES.items() if not (m.needs_paths or "65" in name)]
+        for outcome in (o for result in results for o in result.scored_folds.values()):
+            lacks = ("AIC", "BIC") * (not isinstance(outcome.fit, Counted))
+            lacks += ("coverage", "interval") * (outcome.forecast.spread is None)
+            given = [name for name in given if not str(name).startswith(lacks)]
     found = dict(map(look_up, given))
     if not given or len(found) < len({m.lower() if isinstance(m, str) else m for m in given}):
         raise DataError("Give at least one measure, and a dict of headings if two share a name.")

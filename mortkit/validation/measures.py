@@ -101,7 +101,11 @@ def _users_score(o: Outcome, axes: Axes, function: UserMeasure, name: str) -> Ar
     if values.dtype.kind not in "fiub" or values.shape not in ((), o.q.shape):
         raise DataError(f"The measure {name} must return a number, or one for each cell.")
     if not np.isfinite(values[o.observed.usable] if values.ndim else values).all():
-        raise DataError(f"The measure {name} is NaN or infinite for {o.observed.describe()}.")
+        zeros = (o.observed.usable & (o.q == 0)).sum()
+        raise DataError(
+            f"The measure {name} is NaN or infinite for {o.observed.name}, {o.observed.describe()}."
+            + f" {zeros} of those cells have no deaths." * bool(zeros)
+        )
     if not values.ndim and len(axes) < 3:
         raise DataError(
             f"The measure {name} gives one number for a fold. To split it by age, year, horizon "

@@ -177,7 +177,10 @@ class CrossValidation(Shown):
             tasks = {i: (o.observed, o.forecast) for i, o in enumerate(waiting)}
             for i, found in run(path_statistics, tasks, self.n_jobs, self.progress, "paths"):
                 waiting[i].statistics.update(found)
-        return [measure.score(o, axes) for o in outcomes]
+        try:
+            return [measure.score(o, axes) for o in outcomes]
+        except DataError as error:
+            raise DataError(f"{self.name}: {error}") from None
 
     def _labelled_scores(self, measure: Measure, groups: list[str]) -> tuple[Array, Array]:
         """All the finite scores in one row, and a row of labels for each group and for the fold."""
@@ -249,7 +252,7 @@ class CrossValidation(Shown):
             title,
             tables.describe(self.data),
             *self.remarks(),
-            *tables.absence_remarks(self.data, self.folds),
+            *tables.imbalance_remarks(self.data, self.folds),
             *tables.total_remark(self.data),
             *self.left_out(),
         ]

@@ -22,7 +22,7 @@ from mortkit._utils.common import (
 from mortkit._utils.files import Checkpoint
 from mortkit._utils.parallel import run
 from mortkit.data import MortalityData
-from mortkit.models.adapters import Candidate, UserModel, share
+from mortkit.models.adapters import Candidate, UserModel, is_global, share
 from mortkit.models.options import NAMES, Options, combined, hashable
 from mortkit.models.spec import Spec, require_data
 from mortkit.validation import splits
@@ -80,6 +80,12 @@ def study(
     given = labelled(models)
     specs = share(given, options, defaults=_AS_IN_THE_PAPER)
     check_years(specs, *tables.values())
+    if joint := [label for label, spec in specs.items() if is_global(spec) and len(tables) > 1]:
+        warn(
+            f"A study fits {listed(joint)} to one population at a time. To have it learn from all "
+            "the tables, give them to compare.",
+            UserWarning,
+        )
     chosen = [
         one_of("method", m, METHODS) for m in ([methods] if isinstance(methods, str) else methods)
     ]
@@ -179,10 +185,11 @@ def _models_in_version_1(
 ) -> Any:
     """Version 1 listed every forecast option beside every model, whether it was used or not."""
     general = {key: v for key, v in {**_AS_IN_THE_PAPER, **options}.items() if key in NAMES}
-    listing = []
+    listing: list[Any] = []
     for name, spec in specs.items():
         before = given[name]
-        assert isinstance(spec, Spec) and isinstance(before, Spec)  # plain has refused the rest
+        if not (isinstance(spec, Spec) and isinstance(before, Spec)):
+            return None  # that version kept no model of a user's
         family = [pair for pair in spec.options if pair[0] in spec.own_fields()]
         others = {key: value for key, value in general.items() if key not in spec.own_fields()}
         later = sorted(combined(others, dict(before.forecast_options)).items())

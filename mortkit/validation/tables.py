@@ -74,17 +74,29 @@ def describe(data: Tables) -> str:
     return f"{len(data)} {'tables' if len(data) > 1 else 'table'}: {listed(data)}"
 
 
-def absence_remarks(data: Tables, folds: Folds) -> list[str]:
-    """The tables that are left out of folds, and the early years that no fold uses."""
+def imbalance_remarks(data: Tables, folds: Folds) -> list[str]:
+    """The tables that are left out of folds or have other ages, and the years that none uses."""
     if not isinstance(data, Mapping):
         return []
     missed = {name: sum(not takes_part(t, fold) for fold in folds) for name, t in data.items()}
-    counts = [f"{name} ({count} of {len(folds)} folds)" for name, count in missed.items() if count]
+    counts = [f"{name} misses {count}" for name, count in missed.items() if count]
+    sizes = [sum(takes_part(table, fold) for table in data.values()) for fold in folds]
     remarks = []
     if counts:
         remarks.append(
             "A table that lacks some of a fold's years is left out of that fold, for all the "
-            f"models: {listed(counts, 60)}."
+            f"models. Of the {len(folds)} folds, {listed(counts, 60)}."
+        )
+    if 2 * min(sizes) < max(sizes):
+        remarks.append(
+            f"Every fold has the same weight, though fold {np.argmin(sizes) + 1} has only "
+            f"{min(sizes)} of the tables. Selecting years that most tables have would be fairer."
+        )
+    (name, one), *others = data.items()
+    for other, table in [pair for pair in others if pair[1].age_labels != one.age_labels][:1]:
+        remarks.append(
+            f"The tables' ages differ, so their scores are of different things. {name} has "
+            f"{one.describe().split(';')[0]}, and {other} has {table.describe().split(';')[0]}."
         )
     first = min(fold.train[0] for fold in folds)
     late = [name for name, table in data.items() if table.years[0] == first]

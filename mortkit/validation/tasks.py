@@ -1,5 +1,6 @@
 """The pieces of a cross-validation that a worker does at a time."""
 
+import traceback
 from collections.abc import Iterator, Mapping, MutableMapping
 from dataclasses import dataclass
 from functools import partial
@@ -79,7 +80,10 @@ def _or_error(work: Any, *arguments: Any) -> Any:
     try:
         return work(*arguments)
     except Exception as error:  # whatever a model does, the other folds and models go on
-        return str(error) if isinstance(error, DataError) else repr(error)
+        if isinstance(error, DataError):
+            return str(error)
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        return f"{error!r} in {place.name}, line {place.lineno}"
 
 
 def _outcome(

@@ -13,6 +13,7 @@ from scipy.special import stdtr
 
 from mortkit._utils.common import Array, listed, runs
 from mortkit.data import MortalityData
+from mortkit.models.benchmarks import BenchmarkFit
 from mortkit.validation.results import CrossValidation
 from mortkit.validation.splits import Folds
 
@@ -21,6 +22,7 @@ FEWEST_FOLDS = 4  # with fewer, a standard error is hardly more than a guess
 # grows from fold to fold, which would be taken for strong dependence.
 # With under six folds, an equally good model loses them all too often, so the gap must be larger.
 _OUTCLASSED, _OUTCLASSED_IN_FEW, _FEW_FOLDS = 1.5, 10, 6
+_TOO_WIDE = 1.25  # a CRPS over the absolute error. A calibrated normal forecast has 0.71
 _STRONGEST_LINK = 0.9  # the largest autocorrelation that is allowed for
 
 # A few thin ages: so large a share of the ages at most, with so small a share of the deaths.
@@ -81,6 +83,32 @@ def against_leader(by_fold: pd.DataFrame, leader: str, folds: Folds) -> pd.DataF
         else:
             row["verdict"] = "behind in every fold" if outclassed else "within noise"
     return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def caveat(results: Sequence[CrossValidation], measure: str) -> str:
+    """What makes a ranking by this measure misleading, if anything does."""
+    bare = [r.name for r in results if any(f and not f.spread for f in r.forecasts)]
+    without = f"{listed(bare)} has no paths, so its CRPS is its absolute error, which is larger."
+    without *= measure.startswith("CRPS") and 0 < len(bare) < len(results)
+    return " ".join(
+        filter(None, [thin_ages(results, measure), noisy_paths(results, measure), without])
+    )
+
+
+def noisy_paths(results: Sequence[CrossValidation], measure: str) -> str:
+    """A benchmark's random walk adds up the sampling noise, which is large where lives are few."""
+    noisy = [
+        r.name
+        for r in results
+        if measure.startswith("CRPS")
+        and isinstance(r.fits[0], BenchmarkFit)
+        and r.score("CRPS_e") > _TOO_WIDE * r.score("MAE_e")
+    ]
+    return (
+        f"The paths of {listed(noisy)} are far too wide here, because they add up the sampling "
+        "noise of every year. Skill against them by CRPS is too high; name another model with "
+        "against=."
+    ) * bool(noisy)
 
 
 def thin_ages(results: Sequence[CrossValidation], measure: str) -> str:

@@ -37,6 +37,16 @@ def test_latex_compiles_and_keeps_names_as_text(tmp_path):
     assert all(name in text for name in [*NAMES, "R&D"])
 
 
+@pytest.mark.skipif(not shutil.which("xelatex"), reason="no TeX")
+def test_a_ranking_fits_on_the_page(tmp_path):
+    board = mk.compare({"a": small(1), "b": small(2)}, ["LC", "multiplicative", "naive"], 6, 2)
+    mk.save(board, tmp_path / "table.tex", measure="CRPS_e65")
+    paper = r"\documentclass{article}\begin{document}\noindent\input{table}\end{document}"
+    (tmp_path / "paper.tex").write_text(paper)
+    log = subprocess.check_output(["xelatex", "-halt-on-error", "paper.tex"], cwd=tmp_path)
+    assert b"Overfull" not in log
+
+
 def test_numbers_are_rounded_by_column(tmp_path):
     frame = pd.DataFrame({"year": [1990, 2000], "a": [0.12345, -1.5], "b": [1234.56, np.nan]})
     assert mk.save(frame, tmp_path / "t.tex").read_text().splitlines()[4:6] == [
@@ -49,7 +59,7 @@ def test_a_comparison_saves_its_ranking_in_every_format(tmp_path):
     board = mk.compare({"a": small(1), "b": small(2)}, ["LC", "naive"], 6, 2)
     for suffix in ("tex", "md", "csv", "html"):
         text = mk.save(board, tmp_path / f"board.{suffix}", measure="CRPS_e").read_text("utf-8")
-        assert "tables won" in text and "p-value" in text
+        assert "won" in text and "p-value" in text
     sheets = pd.read_excel(mk.save(board, tmp_path / "board.xlsx", measure="CRPS_e"), None)
     np.testing.assert_allclose(
         sheets["CRPS_e by table"]["LC"], board.score("CRPS_e", "table")["LC"]

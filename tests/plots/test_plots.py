@@ -45,7 +45,8 @@ RESULTS = [
         "curves expectancy",
     ),
     (lambda: mk.repeated_holdout(DATA.years, 5), "folds"),
-    (lambda: mk.compare(DATA, FIVE), "errors coverage folds"),
+    (lambda: mk.compare(DATA, FIVE), "errors coverage calibration skill folds"),
+    (lambda: mk.compare({"$a": DATA, "_b": small(1)}, ["LC", "CFM"]), "errors calibration skill"),
     (lambda: mk.study(DATA, methods=["hold-out", "k-fold"]), "radar populations"),
     (lambda: mk.annuity(mk.fit(DATA).forecast(5), 65, level=0.9), "years caterpillar"),
     (lambda: mk.standardise(small(n_regions=60)), "caterpillar"),
@@ -77,6 +78,13 @@ def test_figures_show_the_results_own_numbers():
     assert_allclose(
         mk.plot(cv, by="year", measure="MAE").axes[0].lines[0].get_ydata(), cv.score("MAE", "year")
     )
+    board = mk.compare({"a": DATA, "b": small(1)}, ["LC", "CFM"], 8, 3)
+    axes = mk.plot(board, "skill", measure="MAE", against="LC").axes[0]
+    rows = [label.get_text() for label in axes.get_yticklabels()]
+    skill = board.skill("MAE", ["table", "horizon"], "LC")["CFM"].unstack().loc[rows]
+    assert_allclose(axes.collections[0].get_array(), 100 * skill)
+    below = mk.plot(board, "calibration").axes[1].lines[0].get_ydata()
+    assert below[-1] - below[0] == pytest.approx(100 * board["LC"].score("coverage95_e"), abs=5)
 
 
 @pytest.mark.data

@@ -85,6 +85,11 @@ def test_a_model_of_ones_own_is_kept_if_it_has_a_revision(tmp_path):
         assert count(0, tables() | {"b": small(7)}) == 2  # what it learned from has changed
         Own.revision = 2
         assert count(0) == 2
+    for expected in (6, 0):
+        calls.clear()
+        with pytest.warns(UserWarning, match="one population at a time"):
+            mk.study(tables(), Own(0), "hold-out", checkpoint=tmp_path / "study.json")
+        assert len(calls) == expected
 
 
 @pytest.mark.parametrize("text", ["", "my notes", '{"format": "mortkit-comparison", "version": 9}'])

@@ -69,10 +69,8 @@ def test_a_table_is_left_out_of_folds_whose_years_it_lacks():
     board = mk.compare(tables, ["LC", "naive"], 8, 4, False)
     scores = board.score("MSE", ["table", "fold"])
     assert list(scores.loc["south"].index) == [2, 3] and list(scores.loc["west"].index) == [1, 2]
-    assert (
-        "left out of that fold, for all the models: south (1 of 3 folds), west (1 of 3 folds)"
-        in repr(board)
-    )
+    assert "Of the 3 folds, south misses 1, west misses 1." in repr(board)
+    assert "north has ages 60-74, and south has ages 55-79" in repr(board)
     np.testing.assert_allclose(board.score(), scores.groupby("fold").mean().mean())
     # Training sets that all begin in one year begin with the latest table.
     growing = mk.compare(tables, ["LC", "naive"], 8, 4)

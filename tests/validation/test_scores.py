@@ -134,6 +134,27 @@ def test_a_measure_of_ones_own():
             call()
 
 
+def test_paths_that_miss_the_central_forecast_are_scored_where_they_are():
+    data = small()
+    q = data.cubes["q"][:, 10:]
+    forecast = mk.Forecast.from_rates(data.take(t=slice(10)), q, [2 * q] * 50)
+    assert mk.accuracy(data, forecast, "coverage95") < 0.02
+
+
+def test_a_ranking_by_crps_says_when_it_is_unfair():
+    board = mk.compare(small(), {"bare": Wrapped("LC", paths=0), "LC": "LC"}, 8, 3)
+    with pytest.warns(mk.PlausibilityWarning, match="bare has no paths"):
+        board.ranking("CRPS")
+    with pytest.raises(mk.DataError, match="bare: .*no intervals"):
+        board.score("coverage95")
+    assert {"AIC", "coverage95", "MAE_e"} & set(board.table("all")) == {"MAE_e"}
+    men = mk.datasets.denmark().select(range(50, 90), populations="male")
+    few = mk.compare(mk.datasets.simulated_portfolio(men, lives=60, seed=1), "auto", 20, 5)
+    with pytest.warns(mk.PlausibilityWarning, match="paths of naive are far too wide"):
+        few.skill("CRPS_e65")
+    assert 0 < mk.compare(men, "auto", 20, 5).skill("CRPS_e65").item() < 1
+
+
 def test_skill_against_another_model():
     board = mk.compare(small(), ["LC", "CFM"], 6, 2)
     scores = board.score("MAE", "horizon")
