@@ -20,8 +20,8 @@ from mortkit.validation.splits import Folds
 FEWEST_FOLDS = 4  # with fewer, a standard error is hardly more than a guess
 # To lose every fold, with so many times the leader's error in all, is not chance. Such a gap often
 # grows from fold to fold, which would be taken for strong dependence.
-# With under six folds, an equally good model loses them all too often, so the gap must be larger.
-_OUTCLASSED, _OUTCLASSED_IN_FEW, _FEW_FOLDS = 1.5, 10, 6
+# With under five folds an equally good model loses them all too often, so it must hold in each.
+_OUTCLASSED, _FEW_FOLDS = 1.5, 5
 _TOO_WIDE = 1.25  # a CRPS over the absolute error. A calibrated normal forecast has 0.71
 _STRONGEST_LINK = 0.9  # the largest autocorrelation that is allowed for
 
@@ -58,12 +58,13 @@ def against_leader(by_fold: pd.DataFrame, leader: str, folds: Folds) -> pd.DataF
     distinct = len(by_fold) * len(set(tested)) / len(tested)  # shared test years count once
     firsts = np.searchsorted(np.unique(tested), [fold.test[0] for fold in folds])
     apart = int(np.diff(firsts).min()) if len(folds) > 1 else 0  # 0 or less if in no time order
-    rows, factor = {}, _OUTCLASSED_IN_FEW if distinct < _FEW_FOLDS else _OUTCLASSED
+    rows, best = {}, by_fold[leader]
+    in_each = _OUTCLASSED if len(by_fold) < _FEW_FOLDS else 1
     for name, scores in by_fold.items():
-        differences = (scores - by_fold[leader]).to_numpy()
-        outclassed = (differences > 0).all() and (
-            scores.mean() > factor * by_fold[leader].mean() > 0
-        )
+        differences = (scores - best).to_numpy()
+        outclassed = (
+            scores > in_each * best
+        ).all() and scores.mean() > _OUTCLASSED * best.mean() > 0
         n = distinct
         if apart > 0 and not outclassed:
             n = np.clip(independent_folds(differences, apart), min(distinct, 2), distinct)

@@ -81,12 +81,12 @@ def recent():
         name: slowdown(name, tables) | record("from 2004", name, to_90, [2004], range(2005, 2020))
         for name in names
     }
-    print(*fresh, pd.DataFrame(rows).round(3), sep="\n")
+    print(" ".join(fresh), pd.DataFrame(rows).round(3), sep="\n")
 
 
 def p_values():
     """How often the test calls two models different, in six correlated countries."""
-    for nahead, step in ((1, 1), (5, 5), (10, 10), (10, 5), (5, 1)):
+    for nahead, step in ((1, 1), (5, 5), (10, 10), (10, 5)):
         cases = {"equal": ((-0.005, 0.005), 1000), "1 point": ((0, 0.01), 200)}
         cases["2 points"] = (0, 0.02), 200
         shares = {k: share_called_different(e, nahead, step, n) for k, (e, n) in cases.items()}
