@@ -10,7 +10,7 @@ Read it with per=1000.
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 
@@ -49,6 +49,12 @@ class Message(str):
 def advice(option: str, value: Any = None) -> Message:
     """A piece of a message that names an option."""
     return Message(Advice(option, value))
+
+
+def either(choices: Sequence[str]) -> str:
+    """Pieces of advice as alternatives: a, b or c."""
+    joints = ["", *[", "] * (len(choices) - 2), " or "]
+    return Message(*(part for pair in zip(joints, choices) for part in pair))
 
 
 def parts_of(text: object) -> tuple[str | Advice, ...]:

@@ -57,6 +57,7 @@ def basis(
     nahead: int | None = None,
     taper: Taper = None,
     level_sd: float | Levels | None = None,
+    scale: str | None = None,
 ) -> Basis:
     """A forecast from a published table, as an actuary states it.
 
@@ -82,6 +83,7 @@ def basis(
         level_sd: The standard deviation of schemes' true log levels about the table, such as 0.15.
             It gives `value` its level risk, and a study Buhlmann's credibility. Without it a study
             keeps its own credibility and level risk assumes 0.15; a plain percentage has none.
+        scale: Which scale to use, where the file of ``improvement`` has several for each sex.
 
     Returns:
         A `Forecast` at single ages, by (age, year, population), which prints as a sentence.
@@ -110,7 +112,9 @@ def basis(
     )
     _check_numbers(percents, ratings, first_age=first_age, year=year, start=start, nahead=nahead)
     # Each file is read once, and each fit forecast once.
-    ready = {key: _improvement(one, rates) for key, one in {id(g): g for g in given}.items()}
+    if scale is not None and not any(isinstance(one, str | os.PathLike) for one in given):
+        raise DataError("scale picks one of the scales in a file, and improvement is no file.")
+    ready = {key: _improvement(one, rates, scale) for key, one in {id(g): g for g in given}.items()}
     improvements = [ready[id(one)] for one in given]
     _check_taper(taper, improvements)
     ranges = first_age, year, start, nahead, taper
@@ -223,7 +227,9 @@ def _base_year(table: MortalityData, year: int | None) -> int:
     return int(table.mid_years[-1]) if year is None else year
 
 
-def _improvement(given: Any, table: MortalityData) -> Scale | Forecast | None:
+def _improvement(
+    given: Any, table: MortalityData, scale: str | None = None
+) -> Scale | Forecast | None:
     """A forecast or a fit is followed with its paths. Anything else becomes a scale."""
     if isinstance(given, str | os.PathLike):
         with contextlib.suppress(DataError):  # then it is a scale, or that reader says why not
@@ -232,7 +238,7 @@ def _improvement(given: Any, table: MortalityData) -> Scale | Forecast | None:
     if given is None or isinstance(given, Scale):
         return given
     if not isinstance(given, MortalityData | HasRates | Forecasts):
-        return Scale.of(given, table)
+        return Scale.of(given, table, wanted=scale)
     forecast = far_ahead(as_forecast(given))
     if not forecast.origin.open_ended:
         return forecast

@@ -19,7 +19,7 @@ from mortkit.data import DIMS, MortalityData
 from mortkit.data.aligning import labelled
 from mortkit.data.grid import Grid
 from mortkit.data.rates import fill_gaps, m_to_q, q_to_m
-from mortkit.io.assumptions import read_scale
+from mortkit.io.scales import read_scale
 
 Taper = Sequence[float] | None  # the ages between which improvement falls linearly to zero
 _FASTEST_FLAT, _FASTEST_CELL = 0.1, 0.5
@@ -40,12 +40,14 @@ class Scale:
         return cls(_grid(xr.DataArray(rate), f"{rate:.2%} a year"))
 
     @classmethod
-    def of(cls, given: object, table: Grid, name: str = "the rates given") -> "Scale":
+    def of(
+        cls, given: object, table: Grid, name: str = "the rates given", wanted: str | None = None
+    ) -> "Scale":
         """From a number, a file, or rates that are labelled by age, by year or by both."""
         if isinstance(given, numbers.Real) and not isinstance(given, bool):
             return cls.flat(float(given))
         if isinstance(given, str | os.PathLike):
-            return cls(_checked(read_scale(given)))
+            return cls(_checked(read_scale(given, table, wanted)))
         if not isinstance(given, pd.Series | pd.DataFrame | xr.DataArray):
             raise DataError(
                 "improvement is a number, a file, rates by age and year, a forecast, or a dict of "

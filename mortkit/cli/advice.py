@@ -7,21 +7,16 @@ from functools import partial
 from mortkit._utils.advice import Advice, worded
 from mortkit._utils.common import DataError, span
 
-_READ = (
-    "per",
-    "decimal",
-    "encoding",
-    "dayfirst",
-    "sexes",
-    "one_year",
-    "cohort",
-)  # these share one flag
+# These share one flag.
+_READ = "per", "decimal", "encoding", "dayfirst", "sexes", "status", "unit", "one_year", "cohort"
 
 
 def _flag(advice: Advice, prefix: str) -> str:
     option, value = advice
-    if option == "sexes" and value:
-        value = ",".join(f"{code}:{sex}" for code, sex in value.items())
+    if option in ("sexes", "status") and value:
+        value = ",".join(f"{code}:{meaning}" for code, meaning in value.items())
+    if isinstance(value, str) and " " in value:
+        value = f'"{value}"'
     if option in _READ:
         return f"--{prefix}read {option}={'' if value is None else value}"
     if option == "overwrite":

@@ -136,6 +136,10 @@ def answers(option: str, words: list[str] | None, known: list[str]) -> dict[str,
         raise DataError(f"{option} takes {examples}; not {' '.join(words or [])}.") from None
 
 
+def _codes(text: str) -> dict[str, str]:
+    return dict(pair.rsplit(":", 1) for pair in items(text))
+
+
 def _true_or_false(text: str) -> bool:
     return {"true": True, "false": False}[text.lower()]
 
@@ -145,7 +149,9 @@ _ANSWERS: dict[str, tuple[Callable[[str], Any], str]] = {
     "per": (int, "1000"),
     "decimal": (str, ""),
     "encoding": (str, "cp1250"),
-    "sexes": (lambda text: dict(pair.split(":") for pair in items(text)), "1:male,2:female"),
+    "unit": (str, "days"),
+    "sexes": (_codes, "1:male,2:female"),
+    "status": (_codes, "1:alive,2:dead"),
     **dict.fromkeys(["one_year", "cohort", "dayfirst"], (_true_or_false, "True")),
 }
 
@@ -155,6 +161,7 @@ def people_options(
 ) -> dict[str, Any]:
     """The keywords for reading members or records."""
     known = ["decimal", "encoding", "dayfirst", "sexes"]
+    known += ["status", "unit"] * (prefix == "record-")
     return {
         **answers(f"--{prefix}read", reading, known),
         "columns": named(f"--{prefix}columns", columns),

@@ -23,6 +23,7 @@ Improvement = Annotated[
     str | None,
     Option(help="A stated rate, a scale's file, or none." + _EACH.format("1%", "m.xml")),
 ]
+ScaleName = Annotated[str | None, Option(help="Which scale, if that file has several.")]
 BaseYear = Annotated[int | None, Option(help="The year whose rates a basis starts from.")]
 Taper = Annotated[
     str | None, Option(help="The ages over which that improvement falls to zero, as in 85,110.")

@@ -39,6 +39,7 @@ def experience(
     percent: bases.Percent = None,
     rating: bases.Rating = None,
     improvement: bases.Improvement = None,
+    scale: bases.ScaleName = None,
     base_year: bases.BaseYear = None,
     taper: bases.Taper = None,
     record_columns: Annotated[
@@ -46,7 +47,9 @@ def experience(
     ] = None,
     record_read: Annotated[
         list[str] | None,
-        Option(help="For the records' file, as in dayfirst=True or sexes=1:male,2:female."),
+        Option(
+            help="For the records' file, as in dayfirst=True, unit=days or status=1:alive,2:dead."
+        ),
     ] = None,
     ages: Annotated[str | None, Option(help="The ages to study, as in 60-89.")] = None,
     years: Annotated[
@@ -72,9 +75,9 @@ def experience(
         observed = observed._replace(tables=[part.select(ages=kept) for part in observed.tables])
     data, standard = observed.total, cast(Rates, given)
     stated = base_year, percent, rating, improvement, taper
-    if any(option is not None for option in stated):
-        first = min(data.years[0], base_year or given.years[-1])
-        standard = bases.stated_basis(given, None, *stated, start=int(first))
+    if any(option is not None for option in (*stated, scale)):
+        first = min(data.years[0] or given.years[-1], base_year or given.years[-1])
+        standard = bases.stated_basis(given, None, *stated, start=int(first), scale=scale)
         say(f"Standard: {standard}")
     parts = studies.compared(observed, standard, level)
     whole = studies.compared(observed._replace(tables=[data], kinds=[{}], by=[]), standard, level)

@@ -32,6 +32,7 @@ def value(
     percent: bases.Percent = None,
     rating: bases.Rating = None,
     improvement: bases.Improvement = None,
+    scale: bases.ScaleName = None,
     base_year: bases.BaseYear = None,
     taper: bases.Taper = None,
     level_sd: Annotated[
@@ -41,6 +42,7 @@ def value(
     interest: Annotated[
         str, Option(help="One rate; spot rates for 1, 2, 3 ... years; 1=2%,10=3%; or a file.")
     ] = "0.03",
+    curve: Annotated[str | None, Option(help="Which curve, if that file has several.")] = None,
     date: Annotated[
         str | None, Option(help="The valuation date, as in 2026-12-31 [the forecast's first day].")
     ] = None,
@@ -108,15 +110,16 @@ def value(
             "ignore", ".*(columns were not used|deceased left out)"
         )  # the notes say the same
         stated = base_year, percent, rating, improvement, taper
-        if any(option is not None for option in (*stated, level_sd)):
+        if any(option is not None for option in (*stated, level_sd, scale)):
             fit = spec.fit(table) if modelled else None
-            source: Rates = bases.stated_basis(table, fit, *stated, level_sd=level_sd)
+            source: Rates = bases.stated_basis(table, fit, *stated, level_sd=level_sd, scale=scale)
         else:
             source = spec.fit(table) if modelled else table
         result = valuation.value(
             source,
             members,
             _interest(interest),
+            curve=curve,
             first_age=first_age,
             currency=currency,
             date=date,

@@ -9,7 +9,16 @@ import numpy as np
 
 from mortkit._utils.common import Array, DataError, listed
 from mortkit._utils.limits import TABLE_CELLS
-from mortkit.data.vocabulary import AGE_WORDS, SEXES, any_of, key, plain, unmarked
+from mortkit.data.vocabulary import (
+    AGE_WORDS,
+    CELL_WORDS,
+    SEXES,
+    any_of,
+    name_key,
+    plain,
+    section,
+    unmarked,
+)
 
 DIMS = ("age", "year", "population")
 TOTALS = {"all", *(word for word, sex in SEXES.items() if sex == "total" and len(word) > 1)}
@@ -23,8 +32,11 @@ _UNDER = re.compile(rf"<|^y ?lt|{any_of(AGE_WORDS['under'])}")
 _UNDER_ONE = re.compile(rf"({_UNDER.pattern})[ '’]*{any_of(AGE_WORDS['one'])}")
 _UP_TO = re.compile(any_of(AGE_WORDS["up_to"]) + r" (\d{1,3})\D*$")
 _FILLER = re.compile(any_of(AGE_WORDS["filler"]))
-# Inside a longer name, a word that is also everyday English or a place tells nothing.
-_EVERYDAY = "man", "mann", "mand", "mies", "kona", "donna"
+_FROM = re.compile(rf"{any_of(AGE_WORDS['from'])} (?=\D*\d)")
+_DURING = rf"(?:{any_of(AGE_WORDS['during'])}|\W)*"
+_FIRST_YEAR = re.compile(_DURING + any_of(AGE_WORDS["first_year"]) + _DURING)
+_FOOTNOTES = re.compile(rf"(\d\D*{any_of(AGE_WORDS['before_a_footnote'])})(?: \d\d?)+$")
+_EVERYDAY = section("everyday")["sexes"]
 _SEXES = {
     sex: re.compile(
         any_of(
@@ -70,7 +82,7 @@ def find_population(
     if name in names:
         return names.index(name)
     rules = (
-        (key(name) in (key(other), SEXES.get(plain(other))) for other in names),
+        (name_key(name) in (name_key(other), SEXES.get(plain(other))) for other in names),
         (sex == other != "" for other in sexes or map(sex_in, names)),
         (without_sex(other) == plain(name) != "" for other in names),
     )
@@ -80,13 +92,16 @@ def find_population(
 
 def _in_digits(text: str) -> str:
     """An age's label with its numbers written simply, and without what stands around it."""
+    text = text.lstrip("=").strip("'\"’‘”“´`′ ")  # these keep a spreadsheet from making a date
     if re.fullmatch(r"\d([.,]\d+)?e\+?0*\d", text):  # a spreadsheet's 6.0E+01
         return f"{float(text.replace(',', '.')):g}"
     text = re.sub(r"(?<=\d)[.,]0+\b", "", text)
     text = re.sub(r"^[a-z ]{12,}[,:] ", "", text)  # as in "Age at time of death, 1 to 4 years"
-    text = re.sub(r"(\d\D*(?:years?|over|ans?|plus))(?: \d\d?)+$", r"\1", text)  # footnotes
-    if text in AGE_WORDS["first_year"]:
+    text = _FOOTNOTES.sub(r"\1", text)
+    if _FIRST_YEAR.fullmatch(text):
         return "<1"
+    if found := _FROM.match(text):  # "from 90" is open, and "from 5 to 9" is not
+        text = text[found.end() :] + "+" * (len(re.findall(r"\d+", text)) == 1)
     if found := _UP_TO.match(text):  # "up to 1" is the infants, and "up to 4" ends with the 4s
         return f"<{max(1, int(found[1]) + (found[1] != '1'))}"
     return text if re.search(r"\d", text) else _UNDER_ONE.sub(r"\1 1", text)
@@ -101,6 +116,7 @@ def parse_age(label: object) -> tuple[int, float]:
     if not readable or (re.search(r"\d[.,]\d", text) and text[0] != "[") or numbers[-1] > MAX_AGE:
         raise DataError(
             f"{str(label)!r} is not an age from 0 to {MAX_AGE}, such as 65, 1-4 or 110+"
+            + ". If it is the mid-point of a group, write the group" * text.endswith((".5", ",5"))
         )
     if len(numbers) == 2:
         width = numbers[1] - numbers[0] + (0 if text.endswith(")") or _UNDER.search(text) else 1)
@@ -136,7 +152,7 @@ def parse_period(label: object) -> Period:
     """A label such as 2020, 1990-1994 or 2022/24."""
     if re.fullmatch(r"\d\.\d+[eE]\+?0*3", str(label)):  # a spreadsheet's 2.021E+03
         label = f"{float(str(label)):g}"
-    until = r"(?<=\d{4})\s*(?:[-/:]|to|tot|bis|a)\s*(?P<last>(?:\d\d){1,2})"
+    until = rf"(?<=\d{{4}})\s*(?:[-/:]|{any_of(CELL_WORDS['until'])})\s*(?P<last>(?:\d\d){{1,2}})"
     rest = rf"[.,]0+|\+|jj00|-01-01( 00:00:00)?|{until}"
     found = re.fullmatch(rf"[xy]?(\d{{1,9}})({rest}|(?<=\d{{4}}) ?[pr])?", plain(unmarked(label)))
     if not found or int(found[1]) not in YEARS:

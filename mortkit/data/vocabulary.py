@@ -4,6 +4,7 @@ import html
 import re
 import tomllib
 import unicodedata
+from collections.abc import Mapping
 from importlib.resources import files
 
 _WORDS = tomllib.loads(files(__package__).joinpath("vocabulary.toml").read_text(encoding="utf-8"))
@@ -50,6 +51,23 @@ def plain(text: object) -> str:
 def key(name: object) -> str:
     """A name reduced to its letters and digits: ``q(x)``, ``Q_x`` and ``qx`` are one."""
     return re.sub(r"[\W_]", "", plain(name))
+
+
+def name_key(name: object) -> str:
+    """What two spellings of one population's or group's name have in common.
+
+    Case, accents, spaces and punctuation do not count. Signs do, as in A+ and A-, and so does a
+    mark between digits.
+    """
+    text = re.sub(r"[^\w+<>=%.-]", "", plain(name))
+    return re.sub(r"(?<=\D)[.-]+(?=\w)|[.-]+(?=[^\W\d])|\.+$", "", text)
+
+
+def commonest_spellings(counts: Mapping[str, int]) -> dict[str, str]:
+    """For each name, the spelling of it that has the most rows."""
+    kept: dict[str, str] = {}
+    ordered = sorted(counts, key=lambda name: -counts[name])
+    return {name: kept.setdefault(name_key(name), name) for name in ordered}
 
 
 def unmarked(label: object) -> str:

@@ -82,7 +82,7 @@ def latex(frame: pd.DataFrame) -> str:
     begin = r"\begin{tabular}{" + "".join("r" if is_number else "l" for is_number in numeric) + "}"
     lines = [begin, r"\hline", heading, r"\hline", *rows, r"\hline", r"\end{tabular}"]
     if wide:
-        lines = [r"{\scriptsize\setlength{\tabcolsep}{3pt}%", *lines, "}"]
+        lines = [r"{\scriptsize\setlength{\tabcolsep}{2.5pt}%", *lines, "}"]
     return "\n".join(lines) + "\n"
 
 

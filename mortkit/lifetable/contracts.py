@@ -28,6 +28,7 @@ def annuity(
     age: int | None = None,
     interest: Interest = 0.03,
     *,
+    curve: str | None = None,
     due: bool = True,
     term: int | None = None,
     deferment: int = 0,
@@ -53,6 +54,8 @@ def annuity(
         interest: The yearly rate, such as 0.03; or spot rates, of which ``interest[t - 1]`` is for
             t years; or a dict or a file of spot rates by term, between which the forward rate is
             constant. The last spot rate holds for all longer terms.
+        curve: Which of a file's curves, by its column, its sheet or both, such as
+            ``"RFR_spot_no_VA: Euro"`` in EIOPA's workbook.
         due: Pay at the start of each period. If false, pay at its end (an immediate annuity).
         term: The most years of payment; by default there is no limit.
         deferment: The years to wait before the first year of payment.
@@ -76,7 +79,8 @@ def annuity(
     13.51
     """
     instalments = Instalments.of_annuity(frequency, due)
-    contract = _contract(instalments, interest, Terms(1, escalation, deferment, guarantee), term)
+    terms = Terms(1, escalation, deferment, guarantee)
+    contract = _contract(instalments, Curve.of(interest, curve), terms, term)
     if spouse_age is not None and (spouse_share is None) != joint:
         raise DataError("With spouse_age, give either spouse_share, such as 0.5, or joint=True.")
     spouse = spouse_age, spouse_population, spouse_share, joint
@@ -89,6 +93,7 @@ def assurance(
     age: int | None = None,
     interest: Interest = 0.03,
     *,
+    curve: str | None = None,
     term: int | None = None,
     deferment: int = 0,
     escalation: float = 0.0,
@@ -115,7 +120,7 @@ def assurance(
     0.173
     """
     contract = _contract(
-        Instalments.of_assurance(), interest, Terms(1, escalation, deferment), term
+        Instalments.of_assurance(), Curve.of(interest, curve), Terms(1, escalation, deferment), term
     )
     share = None if joint or spouse_age is None else 1.0
     table = _Lives(
@@ -124,14 +129,12 @@ def assurance(
     return table.price("assurance", level, by_path, paths, seed)
 
 
-def _contract(
-    instalments: Instalments, interest: Interest, terms: Terms, term: int | None
-) -> Contract:
+def _contract(instalments: Instalments, curve: Curve, terms: Terms, term: int | None) -> Contract:
     fraction("escalation", terms.escalation, 0.02)
     start = limits.at_most("deferment", terms.deferment, limits.TERM, 0)
     stop = None if term is None else start + limits.at_most("term", term, limits.TERM)
     limits.at_most("guarantee", terms.guarantee, term or limits.TERM, 0)
-    return Contract(instalments, Curve.of(interest), terms, stop)
+    return Contract(instalments, curve, terms, stop)
 
 
 def spouses(data: MortalityData, population: str | None = None) -> list[int]:

@@ -20,7 +20,7 @@ from scipy import sparse
 from mortkit._utils import limits
 from mortkit._utils.common import Array, DataError, PathLike, PlausibilityWarning, listed, warn
 from mortkit.data.rates import by_age
-from mortkit.io.assumptions import read_curve
+from mortkit.io.curves import read_curve
 from mortkit.lifetable.fractional_ages import survivors
 
 Interest = float | Sequence[float] | Array | Mapping[float, float] | PathLike
@@ -43,10 +43,12 @@ class Curve:
     by_term: Mapping[float, float] = field(default_factory=dict)  # the rates as they were given
 
     @classmethod
-    def of(cls, interest: Interest) -> Curve:
-        """From one rate, a sequence of them, or rates at some terms."""
+    def of(cls, interest: Interest, name: str | None = None) -> Curve:
+        """From one rate, a sequence of them, rates at some terms, or a file's curve of a name."""
         if isinstance(interest, str | os.PathLike):
-            interest = read_curve(interest)
+            interest = read_curve(interest, name)
+        elif name is not None:
+            raise DataError("curve picks one of the curves in a file, and interest is no file.")
         if isinstance(interest, pd.Series) and interest.index.tolist() != list(
             range(len(interest))
         ):

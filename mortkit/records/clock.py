@@ -1,4 +1,4 @@
-"""Two ways to tell a record's time: in days, from dates, or in decimal years.
+"""Three ways to tell a record's time: in days, from dates; in decimal years; or by age alone.
 
 A date is the start of its day. Age goes up on the birthday, which for 29 February is 1 March in
 other years. A day is 1/365 or 1/366 of a year, as its calendar year has it.
@@ -11,6 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from mortkit._utils.common import Array
+from mortkit.io.people.dates import DAYS
 
 TINY = 1e-9  # of a year: decimal times that differ by less are one instant
 _ONE_YEAR = np.timedelta64(1, "Y")
@@ -32,6 +33,9 @@ class Clock(Protocol):
     def ages(self, births: Array, times: Array) -> Array:
         """Exact ages."""
 
+    def after(self, times: Array, years: Array) -> Array:
+        """So many years later."""
+
 
 class DecimalYears(Clock):
     """Times such as 1860.25."""
@@ -50,12 +54,28 @@ class DecimalYears(Clock):
     def ages(self, births: Array, times: Array) -> Array:
         return (times - births).round(9)  # or ties would be lost to rounding
 
+    def after(self, times: Array, years: Array) -> Array:
+        return times + years
+
+
+class Ages(DecimalYears):
+    """For records without dates. Everybody is born at time 0, so a time is an age."""
+
 
 class Days(Clock):
     """Days since 1 January 1970. A half stands for noon."""
 
     def at(self, day: dt.date) -> float:
         return float(np.datetime64(day).astype(int))
+
+    def after(self, times: Array, years: Array) -> Array:
+        known = np.isfinite(times + years)
+        if (years[known] % 1).any():
+            return (times + DAYS * years).round(6)
+        days = np.where(known, times, 0).astype("M8[D]")  # whole years lead to an anniversary
+        months = days.astype("M8[M]")
+        later = months + np.where(known, 12 * years, 0).astype("m8[M]") + (days - months)
+        return np.where(known, later.astype(float), np.nan)
 
     def _in_year(self, times: Array) -> tuple[Array, Array, Array]:
         """The year, the days of it that have passed, and its length."""

@@ -160,7 +160,7 @@ def compared(observed: Observed, table: Rates, level: float) -> pd.DataFrame:
     }
     about["standard"] = standard.name, int(standard.mid_years[0]), int(standard.mid_years[-1])
     study.attrs = dict(about)
-    if "year" not in groups:  # a study by year cannot be a basis
+    if period and "year" not in groups:  # one by year, or without dates, cannot be restated
         about["standard"] = getattr(table, "sentence", standard.name + _for_the_year(standard))
         study.attrs[ROWS] = {
             repr(index): StudyRow.of(
@@ -283,6 +283,11 @@ def _shares_of_years(table: MortalityData, data: Grid, exposed: Array) -> Array:
     """How much each of the table's periods counts in each of the data's."""
     if len(table.years) == 1:
         return np.ones((1, len(data.years)))
+    if data.last_year == 0:
+        raise DataError(
+            f"The study has no calendar years, and the table has {runs(table.covered_years)}. "
+            "Select one year of the table."
+        )
     shares = np.zeros((len(table.years), len(data.years)))
     for t in np.flatnonzero(exposed):
         years = data.calendar_years[t]

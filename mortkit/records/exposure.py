@@ -30,16 +30,22 @@ def exposure(
 ) -> MortalityData:
     """Deaths and central exposures by age, year and sex, from people's records.
 
-    The day of entry counts, the day of leaving alive does not, and a death is at noon.
+    The day of entry counts, the day of leaving alive does not, and a death is at noon. A death
+    at the moment of entry counts, with half a day of exposure.
 
     Args:
         records: A DataFrame or a file with a row for each spell: ``birth``, ``entry``, ``exit``
             and ``died``, and perhaps ``sex``, ``id`` and ``amount``. Times are all dates, or all
             decimal years. A ``date of death`` can stand for ``died``. An empty exit means ``end``.
+            An ``entry_age``, an ``exit_age`` or a ``time`` of follow-up can stand for a date.
+            Without any date, the table has the one year 0.
         start: The study's first day. A year stands for the whole of it.
         end: Its last day. One who dies later is a survivor.
         weight: ``"amount"``, or another column's name, to count money in place of lives.
         options: ``columns``, ``dayfirst``, ``sexes``, ``decimal`` and ``encoding``, as in `value`.
+            ``status`` says what codes mean, as in ``{1: "alive", 2: "dead"}``; the key ``"else"``
+            stands for all that are not understood. ``unit`` is ``"days"``, ``"weeks"``,
+            ``"months"`` or ``"years"``, for a time whose column does not name one.
 
     Raises:
         DataError: If a record cannot be true. It names the rows.
@@ -62,6 +68,10 @@ def tabulate(spells: Spells) -> MortalityData:
     for first in range(0, len(spells.birth), _AT_ONCE):
         lexis.add(slice(first, first + _AT_ONCE))
     lived, deaths = lexis.by_age(lexis.lived()), lexis.by_age(lexis.deaths)
+    years = lexis.years
+    if not spells.dated:  # such a table has the one year 0, as a file without years does
+        lived, deaths = (cubes.sum(axis=2, keepdims=True) for cubes in (lived, deaths))
+        years = np.array([0])
     # What is left of taking one large sum from another is no exposure.
     seen = (lived[0] > TINY) | (deaths[0] > 0)
     x, t = (slice(at.min(), at.max() + 1) for at in np.nonzero(seen)[:2])
@@ -70,7 +80,7 @@ def tabulate(spells: Spells) -> MortalityData:
     if spells.amount is not None:
         paid = lived[1] > TINY * spells.amount.mean()
         counts = {"deaths": deaths[1], "exposure": lived[1] * paid, "squares": lived[2] * paid}
-    labels: dict[str, Any] = {"ages": range(x.start, x.stop), "years": lexis.years[t]}
+    labels: dict[str, Any] = {"ages": range(x.start, x.stop), "years": years[t]}
     data = MortalityData.from_arrays(
         **counts, **labels, populations=spells.populations, name=spells.name
     )

@@ -1,5 +1,6 @@
 """The groups that a study is split into: the values of a column, or bands of them."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any
@@ -9,7 +10,7 @@ import pandas as pd
 
 from mortkit._utils.advice import advice
 from mortkit._utils.common import Array, DataError, whole
-from mortkit.data.vocabulary import key
+from mortkit.data.vocabulary import commonest_spellings, name_key
 
 Band = int | Sequence[float] | Mapping[str, int | Sequence[float]]
 Rule = str | list[float]  # a group's value, or its band as [from, below]
@@ -44,15 +45,24 @@ def classify(values: pd.Series | Array, band: Any = None) -> tuple[Array, dict[A
     """Each value's group as a position, and each group's label with its rule."""
     if band is None:
         codes, cells = pd.factorize(pd.Series(values))
-        first = {key(text): text for text in map(_text, cells[::-1])}  # spellings of one name merge
-        found, places = np.unique([first[key(_text(cell))] for cell in cells], return_inverse=True)
-        return places[codes], {text: text for text in found.tolist()}
+        places, found = merged(list(map(_text, cells)), codes)
+        return places, {text: text for text in found}
     if np.ndim(band) == 0:
         starts, codes = np.unique(values - values % band, return_inverse=True)
         return codes, {start: [start, start + band] for start in starts.tolist()}
     edges = [-NO_LIMIT, *map(float, band), NO_LIMIT]
     rules: dict[Any, Rule] = {label(list(pair)): list(pair) for pair in pairwise(edges)}
     return np.searchsorted(band, values, "right"), rules
+
+
+def merged(names: list[str], codes: Array) -> tuple[Array, list[str]]:
+    """Rows that have ``names[codes]``, with each name in one spelling: their places, and those."""
+    counts = Counter[str]()
+    for name, count in zip(names, np.bincount(codes).tolist()):
+        counts[name] += count
+    spelled = commonest_spellings(counts)
+    found, places = np.unique([spelled[name] for name in names], return_inverse=True)
+    return places[codes], found.tolist()
 
 
 def _text(cell: object) -> str:
@@ -72,5 +82,7 @@ def label(rule: Rule) -> str:
 def belongs(values: pd.Series, rule: Rule) -> Array:
     """Which values are in a group."""
     if isinstance(rule, str):
-        return values.isin([v for v in values.unique() if key(_text(v)) == key(rule)]).to_numpy()
+        return values.isin(
+            [v for v in values.unique() if name_key(_text(v)) == name_key(rule)]
+        ).to_numpy()
     return values.between(*rule, inclusive="left").to_numpy()

@@ -12,10 +12,11 @@ from mortkit._utils.advice import advice
 from mortkit._utils.common import Array, PathLike, listed
 from mortkit.data import MortalityData
 from mortkit.data.labels import find_population
+from mortkit.data.vocabulary import plain, section
 from mortkit.io.layout import names, qualifiers
 from mortkit.io.people.dates import DAYS, NO_DAY, one_date, years_between
 from mortkit.io.people.header import ANSWERS
-from mortkit.io.people.rows import People, Reading
+from mortkit.io.people.rows import Layout, People, Reading
 from mortkit.lifetable.contracts import spouses
 from mortkit.lifetable.schedule import OLDEST
 from mortkit.records.groups import Rule, belongs
@@ -31,8 +32,8 @@ DERIVED = "row", "deferment", PART  # columns of `Members.rows` that no file of 
 _HUSBAND_OLDER = 3  # years, where a spouse's age is not given
 _PLACEHOLDER = np.datetime64("1902-01-01")  # an earlier date of death stands for none
 _MOST_ESCALATION, _LONGEST_GUARANTEE = 0.2, 40
-_MONTHS = re.compile(r"month|monat|mois|meses|maand|mesi|m[åa]nad|m[åa]ned", re.I)
-_WIDOWED = re.compile(r"widow|witwe|veu[fv]|viud|weduw|vedov", re.I)
+# These also count inside a word, as in "Garantiemonate".
+_MONTHS = re.compile("|".join(w.strip("*") for w in section("time_units")["months"] if len(w) > 3))
 _OLDEST_MEMBER = 110  # up to this age, a year of birth with two digits may be of either century
 
 
@@ -59,11 +60,10 @@ def read_members(
             "population" if key == "sex" else key: column for key, column in reading.columns.items()
         }
         reading = reading._replace(columns=named)
-    people = People(members, "members", ROLES, [["age", "born"], ["amount"]], reading)
+    people = People(members, "members", [Layout(ROLES, [["age", "born"], ["amount"]])], reading)
     for role in sorted({"guarantee", "percent", "rating"} - set(reading.columns or ())):
         if role in people and not people.each(role, _is_a_number).any():
-            del people.labels[role]  # a flag, a date or a word gives no number
-            people.unused.append(people.names.pop(role))
+            people.drop(role)  # a flag, a date or a word gives no number
     _drop_deceased(people, date)
     groups = {name: people.column(name, isinstance(rule, list)) for name, rule in parts[0].items()}
     _warn_of_unused_columns(people)
@@ -84,7 +84,7 @@ def read_members(
         "escalation", -_MOST_ESCALATION, _MOST_ESCALATION, escalation
     )
     if "guarantee" in people:
-        per_year = 12 if _MONTHS.search(people.names["guarantee"]) else 1
+        per_year = 12 if _MONTHS.search(plain(people.names["guarantee"])) else 1
         length = people.numbers("guarantee", 0, per_year * _LONGEST_GUARANTEE, default=0)
         rows["guarantee"] = _whole_years(people, "guarantee", length / per_year)
     _add_adjustments(people, rows, table.ages[0])
@@ -205,7 +205,7 @@ def _warn_of_statuses(people: People, rows: pd.DataFrame) -> None:
     """A member who is deferred, or has transferred out, is not simply paid from today."""
     if "status" not in people:
         return
-    widowed = people.each("status", lambda cell: bool(_WIDOWED.search(str(cell))))
+    widowed = people.each("status", lambda cell: bool(ANSWERS["widowed"].search(plain(cell))))
     if (twice := widowed & (rows["spouse_share"] > 0).to_numpy()).any():
         people.warn(
             f"Widows or widowers have a spouse's share: {people.rows_of(twice)}. It is valued."

@@ -1,7 +1,6 @@
 """Read people's records into spells of observation, and refuse those that cannot be true."""
 
 import datetime as dt
-import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -10,20 +9,25 @@ import numpy as np
 import pandas as pd
 
 from mortkit._utils.advice import advice
-from mortkit._utils.common import Array, DataError, PathLike, listed
+from mortkit._utils.common import Array, DataError, PathLike, PlausibilityWarning, listed, warn
 from mortkit.io.layout import names, sexes
 from mortkit.io.layout.sheet import Account
 from mortkit.io.people.dates import DAYS, one_date
-from mortkit.io.people.rows import People, Reading
-from mortkit.records.clock import Clock, Days, DecimalYears, is_leap
-from mortkit.records.groups import Rule, classify
+from mortkit.io.people.rows import Layout, People, Reading
+from mortkit.io.people.status import COLUMNS as STATUSES
+from mortkit.io.people.status import deaths
+from mortkit.records.clock import TINY, Ages, Clock, Days, is_leap
+from mortkit.records.groups import Rule, classify, merged
+from mortkit.records.times import DATES, DURATIONS, OLDEST, read_times
 
 When = dt.date | str | int | None
-ROLES = "id", "population", "born", "entry", "exit", "died", "death_date", "status", "amount"
-_NEEDED = [["born"], ["died", "death_date", "status"], ["exit", "death_date", "died"], ["entry"]]
+ROLES = "id", "population", *DATES, *STATUSES, "amount"
+_DEATH = ["died", "death_date", "status", "alive"]
+# Ages and times of follow-up are looked for only where the dates do not suffice.
+_DATED = Layout(ROLES, [["born"], _DEATH, ["exit", "death_date"], ["entry"]])
+_WITH_AGES = Layout((*ROLES, *DURATIONS), [_DEATH, ["exit", *DURATIONS, "born", "entry"]])
+_OPTIONS = *Reading._fields, "status", "unit"
 _OTHER_NAMES = {"sex": "population", "birth": "born"}
-_TIMES = "born", "entry", "exit", "death_date"
-_OLDEST = 125
 _SLACK = 1e-6  # by which rounded decimal years may overlap
 
 
@@ -44,8 +48,15 @@ class Spells:
     group: Array | None = None  # a position among ``groups``
     groups: Sequence[dict[str, tuple[Any, Rule]]] = ()  # each one's label and rule, by column
 
+    @property
+    def dated(self) -> bool:
+        """Whether the records have calendar time."""
+        return not isinstance(self.clock, Ages)
+
     def period(self) -> list[str]:
-        """The first and the last day on which anybody is observed."""
+        """The first and the last day on which anybody is observed, if they are known."""
+        if not self.dated:
+            return []
         years, parts = self.clock.calendar(np.array([self.entry.min(), self.exit.max() - 1e-6]))
         days = (parts * (365 + is_leap(years)) + 1e-9).astype("m8[D]")
         return ((years - 1970).astype("M8[Y]") + days).astype(str).tolist()
@@ -66,28 +77,29 @@ def read_spells(
     **options: Any,
 ) -> Spells:
     """The spells, cut to the study's days. ``by`` has columns to group by, with any bands."""
-    if unknown := options.keys() - set(Reading._fields):
-        raise DataError(
-            f"Records are read with {', '.join(Reading._fields)}, not {listed(unknown)}."
-        )
+    if unknown := options.keys() - set(_OPTIONS):
+        raise DataError(f"Records are read with {', '.join(_OPTIONS)}, not {listed(unknown)}.")
+    status, unit = options.pop("status", None), options.pop("unit", None)
     columns = {_OTHER_NAMES.get(k, k): name for k, name in (options.get("columns") or {}).items()}
     if weight not in (None, "amount"):
         columns["amount"] = str(weight)
-    needed = [["amount"]] * bool(weight) + _NEEDED
-    people = People(records, "records", ROLES, needed, Reading(**{**options, "columns": columns}))
+    amount = [["amount"]] * bool(weight)
+    layouts = [Layout(roles, [*amount, *needed]) for roles, needed in (_DATED, _WITH_AGES)]
+    people = People(records, "records", layouts, Reading(**{**options, "columns": columns}))
     values = {name: people.column(name, band is not None) for name, band in (by or {}).items()}
+    clock, times = read_times(people, unit, bool(status))
     if people.unused:
         people.warn(f"These columns were not used: {listed(people.unused, 12)}.")
-    clock, times = _times(people)
     first, last = _window(clock, start, end, people.reading.dayfirst)
-    exits, died = _exits(people, clock, times, last)
+    exits, died = _exits(people, clock, times, last, status)
     populations, codes = _populations(people)
     amounts = people.numbers("amount", 0, 1e15) if weight else None
     name = people.sheet.stem or "Records"
     birth, entry, account = times["born"], times["entry"], people.sheet.account
     spells = Spells(clock, populations, codes, birth, entry, exits, died, amounts, name, account)
     _flag_impossible(people, spells, last)
-    people.refuse_bad_rows()
+    shared = any("two dates of birth" in text for _, text in people.faults)
+    people.refuse_bad_rows(" If several people share an id, leave that column out." * shared)
     if by:
         spells = _grouped(spells, {name: classify(values[name], by[name]) for name in by})
     for role, column in people.names.items():
@@ -107,32 +119,10 @@ def _grouped(spells: Spells, columns: dict[str, tuple[Array, dict[Any, Rule]]]) 
     return replace(spells, group=group, groups=groups)
 
 
-def _times(people: People) -> tuple[Clock, dict[str, Array]]:
-    """The columns of times. They are decimal years if all of them look so, and otherwise dates."""
-    if (
-        "death_date" not in people
-        and "died" in people
-        and any(re.search(r"\d{2}", str(c)) for c in people.distinct("died")[1][:50])
-    ):
-        people.labels["death_date"] = people.labels.pop("died")  # which holds the date
-        people.names["death_date"] = people.names.pop("died")
-    roles = [role for role in _TIMES if role in people]
-    firsts = (str(cell).strip() for role in roles for cell in people.cells(role).head(50).dropna())
-    if all(re.fullmatch(r"(1[5-9]|2[01])\d\d([.,]\d+)?|", cell) for cell in firsts):
-        return DecimalYears(), {role: people.numbers(role, 1500, 2200, np.nan) for role in roles}
-    soon = np.datetime64(dt.date.today()) + np.timedelta64(3650, "D")
-    found, times = {role: people.dates(role) for role in roles}, {}
-    for role, dates in found.items():
-        days = dates.up_to(found["entry"].up_to(soon) if role == "born" else soon)
-        times[role] = days.astype(float)
-        if (absent := np.isnat(days)).any():
-            times[role][absent] = np.nan
-            people.flag_rows(absent & ~people.empty(role), role, "is not a date such as 1958-04-30")
-    return Days(), times
-
-
 def _window(clock: Clock, start: When, end: When, dayfirst: bool | None) -> tuple[float, float]:
     """From the start of the first day to the end of the last."""
+    if isinstance(clock, Ages) and (start is not None or end is not None):
+        raise DataError("These records have no dates, so start and end cannot be applied.")
     first = -np.inf if start is None else clock.at(one_date("start", start, dayfirst))
     day = None if end is None else one_date("end", end, dayfirst, last=True)
     last = np.inf if day is None or day == dt.date.max else clock.at(day + dt.timedelta(1))
@@ -142,32 +132,36 @@ def _window(clock: Clock, start: When, end: When, dayfirst: bool | None) -> tupl
 
 
 def _exits(
-    people: People, clock: Clock, times: dict[str, Array], last: float
+    people: People, clock: Clock, times: dict[str, Array], last: float, status: Any
 ) -> tuple[Array, Array]:
-    """When each spell ends, and whether in death. A death on a date is at noon."""
-    died = people.says("died", "yes") | people.says("died", "dead")
-    if "died" in people:
-        known = died | people.says("died", "no") | people.says("died", "paid")
-        if not known.all():
-            # A blank means alive in a column that marks only the deaths.
-            marks_only = not people.says("died", "no").any()
-            people.flag_rows(~known & ~(marks_only & people.empty("died")), "died", "is not 1 or 0")
-    else:
-        died = people.dead_by_status()
+    """When each spell ends, and whether in death.
+
+    A death on a date is at noon. By any clock, one at the moment of entry is half a day after it.
+    """
+    death = times.get("death_date")
+    died = deaths(people, status, None if death is None else ~np.isnan(death))
     exits = times.get("exit", np.full(len(died), np.nan))
-    if "death_date" in times:
-        death = times["death_date"]
+    if death is not None:
+        # An exit that was worked out from a rounded time is only so exact.
+        exits = exits if "exit" in people else np.where(np.isnan(death), exits, death)
         people.flag_rows(death < exits, "death_date", "is before the exit")
         died = np.where(np.isnan(death), died, ~(exits < death) | died)
         exits = np.where(died & ~np.isnan(death), death, exits)
     if (open_ended := np.isnan(exits)).any():
-        column = "exit" if "exit" in people else "death_date"
+        column = _exit_column(people)
         people.flag_rows(open_ended & died & people.empty(column), column, "")
         if np.isinf(last) and (open_ended & ~died & people.empty(column)).any():
             problem = "some spells have no exit. Give the study's last day as "
             raise people.sheet.error(None, problem + advice("end"))
         exits = np.where(open_ended, np.maximum(last, times["entry"]), exits)
-    return exits + 0.5 * died if isinstance(clock, Days) else exits, died
+    on_a_date = isinstance(clock, Days) and _exit_column(people) in DATES
+    half_a_day = 0.5 if isinstance(clock, Days) else 0.5 / DAYS
+    later = died if on_a_date else died & (abs(exits - times["entry"]) < TINY)
+    return exits + half_a_day * later, died
+
+
+def _exit_column(people: People) -> str:
+    return next((role for role in ("exit", "time", "exit_age") if role in people), "death_date")
 
 
 def _populations(people: People) -> tuple[tuple[str, ...], Array]:
@@ -180,26 +174,21 @@ def _populations(people: People) -> tuple[tuple[str, ...], Array]:
     if sexes.is_sex_column(people.names["population"]) and not all(spelled):
         people.require_a_key("population", np.array(spelled)[codes] == "")
     people.flag_rows(people.empty("population"), "population", "")
-    found, places = np.unique(
-        [sex or name for sex, name in zip(spelled, given)], return_inverse=True
-    )
-    return tuple(found.tolist()), places[codes]
+    places, found = merged([sex or name for sex, name in zip(spelled, given)], codes)
+    return tuple(found), places
 
 
 def _flag_impossible(people: People, spells: Spells, last: float) -> None:
-    exit_column = "exit" if "exit" in people else "death_date"
+    exit_column = _exit_column(people)
     year = DAYS if isinstance(spells.clock, Days) else 1
     for role, times in (("born", spells.birth), ("entry", spells.entry)):
-        if np.isnan(times).any():
+        if role in people and np.isnan(times).any():
             people.flag_rows(people.empty(role), role, "")
     people.flag_rows(spells.entry < spells.birth, "entry", "is before the birth")
     people.flag_rows(spells.exit < spells.entry, exit_column, "is before the entry")
+    too_old = np.minimum(spells.exit, last) - spells.birth > OLDEST * year
     people.flag_rows(
-        spells.died & (spells.exit == spells.entry), exit_column, "is a death in no time at all"
-    )
-    too_old = np.minimum(spells.exit, last) - spells.birth > _OLDEST * year
-    people.flag_rows(
-        too_old & np.isfinite(spells.exit), exit_column, f"is at an age above {_OLDEST}"
+        too_old & np.isfinite(spells.exit), exit_column, f"is at an age above {OLDEST}"
     )
     if (
         "id" in people
@@ -215,12 +204,13 @@ def _flag_later_spells(people: People, spells: Spells) -> None:
     order = np.lexsort((spells.exit, spells.entry, ids))
     same = (np.diff(ids[order]) == 0) & (ids[order[1:]] >= 0)
     before, after = order[:-1][same], order[1:][same]
-    dead = spells.died[before]
+    dead, year = spells.died[before], DAYS if isinstance(spells.clock, Days) else 1
+    slack = _SLACK if "born" in people else year  # a birth from a whole age is only so exact
     faults = {
         "dies a second time": dead & spells.died[after],
         "has a spell after their death": dead & ~spells.died[after],
         "has spells that overlap": ~dead & (spells.entry[after] < spells.exit[before] - _SLACK),
-        "has two dates of birth": abs(spells.birth[after] - spells.birth[before]) > _SLACK,
+        "has two dates of birth": abs(spells.birth[after] - spells.birth[before]) > slack,
     }
     for problem, wrong in faults.items():
         rows = np.zeros(len(ids), bool)
@@ -239,4 +229,12 @@ def _within(spells: Spells, people: People, first: float, last: float) -> Spells
     people.sheet.note_rows(
         index[watched & later & spells.died], "alive at the study's end, dead later"
     )
-    return replace(spells, entry=entry, exit=exits, died=spells.died & ~later).take(watched)
+    inside = replace(spells, entry=entry, exit=exits, died=spells.died & ~later).take(watched)
+    if not inside.died.any():
+        column = next(people.names[role] for role in ("death_date", *STATUSES) if role in people)
+        warn(
+            f"{people.sheet.source}: nobody dies in these records. Check the column {column}, "
+            "and the study's dates.",
+            PlausibilityWarning,
+        )
+    return inside

@@ -46,6 +46,7 @@ def value(
     members: pd.DataFrame | PathLike,
     interest: Interest = 0.03,
     *,
+    curve: str | None = None,
     date: dt.date | str | int | None = None,
     frequency: int = 1,
     due: bool = True,
@@ -76,7 +77,7 @@ def value(
             nearest birthday. An amount is converted by the unit in its name, and those whom a
             ``status`` gives as deceased are left out. ``percent`` and ``rating`` adjust a member's
             own mortality. A basis from a study by section or band needs that column too.
-        interest: As in `mortkit.annuity`, and so are ``frequency`` and ``due``.
+        interest: As in `mortkit.annuity`, and so are ``curve``, ``frequency`` and ``due``.
         date: The valuation date; by default the forecast's first day. A year is its 1 January.
         escalation: For the members who have none of their own.
         paths: The simulated futures behind the run-off margins.
@@ -100,7 +101,7 @@ def value(
     >>> round(mk.value(fit, members, interest=0.03, seed=1).present_value, -3)
     20000.0
     """
-    curve, instalments = Curve.of(interest), Instalments.of_annuity(frequency, due)
+    rates, instalments = Curve.of(interest, curve), Instalments.of_annuity(frequency, due)
     limits.at_most("paths", paths, limits.PATHS)
     limits.at_most("refits", refits, limits.REFITS, 0)
     seed = whole_seed(seed)
@@ -139,7 +140,7 @@ def value(
         )
     if not people.rows["amount"].any():
         raise DataError("Every member's amount is zero, so there is nothing to value.")
-    scheme = Scheme(people.rows, instalments, curve)
+    scheme = Scheme(people.rows, instalments, rates)
     future = SchemeMortality(forecast, scheme, year)
 
     # The best estimate, and then the value on each path of each risk.
@@ -178,7 +179,7 @@ def value(
     }
     return Valuation(
         date=day,
-        basis=f"{name}; {curve.describe()}; paid {often} in {'advance' if due else 'arrears'}",
+        basis=f"{name}; {rates.describe()}; paid {often} in {'advance' if due else 'arrears'}",
         present_value=best,
         payments=_payments(scheme, scheme.in_payment(q), trend_payments, year),
         members=people.rows.assign(present_value=by_member),

@@ -161,7 +161,7 @@ def test_from_records_to_the_true_price():
         ([{"exit": None}], "no exit.*end="),
         ([{"birth": "soon"}], "not a date"),
         ([{"birth": None}], "birth is empty"),
-        ([{"died": 2}], "not 1 or 0"),
+        ([{"died": 2}], "row 0: it is not known whether '2'.*status="),
         ([{"sex": 1}, {"id": 2, "sex": 2}], "sexes="),
     ],
 )

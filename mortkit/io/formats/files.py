@@ -17,6 +17,7 @@ import pandas as pd
 
 from mortkit._utils import limits
 from mortkit._utils.common import DataError, listed
+from mortkit.data.vocabulary import CELL_WORDS, any_of
 from mortkit.io.formats import actuarial
 from mortkit.io.formats.encoding import decode
 from mortkit.io.formats.rfiles import r_sheets
@@ -34,6 +35,7 @@ _PACKED: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
+_NOTES = re.compile(any_of(CELL_WORDS["notes"]))
 _WORKBOOK = re.compile(r"xl/workbook\.(xml|bin)|content\.xml", re.I)
 _STATA = re.compile(rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01\x00")
 # HMD gives the same counts in many forms, beside births and head counts.
@@ -130,7 +132,7 @@ def tables_among(names: Any, source: str, account: Account) -> list[str]:
     chosen = [
         name
         for name in names
-        if name.lower().endswith(SUFFIXES) and not re.search(r"(^|/)readme|metadata", name, re.I)
+        if name.lower().endswith(SUFFIXES) and not _NOTES.search(name.lower())
     ]
     if any(map(_HMD_OTHERS.search, chosen)):
         finest = ([name for name in chosen if re.search(form, name)] for form in _HMD_FORMS)

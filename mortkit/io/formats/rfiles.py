@@ -1,15 +1,22 @@
 """R data files: data frames, matrices, StMoMo data and demogdata."""
 
 import warnings
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from mortkit._utils.common import DataError, listed
+from mortkit._utils.common import Array, DataError, listed
 from mortkit.io.layout.sheet import Account, Sheet
+
+_SECONDS_A_DAY = 86_400
+_RATE_TABLE = (
+    "a rate table of R's survival package (class ratetable), which cannot be read. Its rates are "
+    "daily. In R, save as.data.frame.table(unclass(x) * 365.25, responseName = 'mx') in its place"
+)
 
 
 def r_objects(path: Path) -> dict[str, Any]:
@@ -21,13 +28,35 @@ def _objects(content: bytes, source: str, stem: str) -> dict[str, Any]:
     import rdata
 
     single = content.startswith((b"X\n", b"A\n", b"A\r\n"))
+    classes = {
+        **rdata.conversion.DEFAULT_CLASS_MAP,
+        "Date": partial(_dates, seconds=_SECONDS_A_DAY),
+        "POSIXct": partial(_dates, seconds=1),
+        "ratetable": _refuse_a_rate_table,
+    }
     try:
         with warnings.catch_warnings(action="ignore"):  # R classes that are read as plain lists
             parsed = rdata.parser.parse_data(content, extension=".rds" if single else ".rda")
-            objects = rdata.conversion.convert(parsed)
+            objects = rdata.conversion.convert(parsed, constructor_dict=classes)
         return {stem: objects} if single else dict(objects)
     except Exception as error:  # a damaged file can fail in any part of the parser
-        raise DataError(f"{source} cannot be read as an R data file: {error!r}.") from error
+        if b"ratetable" in content:
+            raise DataError(f"{source} holds {_RATE_TABLE}.") from error
+        raise DataError(
+            f"{source} cannot be read as an R data file ({error!r}). It is damaged, or has a "
+            "function or another object that is not data. Save the data frame alone."
+        ) from error
+
+
+def _dates(values: Any, attributes: Any, seconds: int) -> Array:
+    """R counts from 1970, in days or in seconds."""
+    counts: Array = np.ma.filled(np.ma.asarray(values, float), np.nan)
+    dates = (np.nan_to_num(counts) * seconds).astype("M8[s]")
+    return np.where(np.isfinite(counts), dates, np.datetime64("NaT", "s"))
+
+
+def _refuse_a_rate_table(values: Any, attributes: Any) -> NoReturn:
+    raise ValueError(_RATE_TABLE)
 
 
 def r_sheets(content: bytes, source: str, stem: str, account: Account) -> list[Sheet]:

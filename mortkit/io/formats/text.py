@@ -5,9 +5,11 @@ import io
 import re
 from collections.abc import Mapping
 
+import numpy as np
 import pandas as pd
 
 from mortkit._utils.advice import advice
+from mortkit.data.vocabulary import CELL_WORDS, any_of
 from mortkit.io.layout.find import HEAD_ROWS, Found, find_end, find_table, is_numeric
 from mortkit.io.layout.names import bare, is_year
 from mortkit.io.layout.sheet import Account, NoTable, Sheet
@@ -22,11 +24,22 @@ NO_LABELS = (
     "and the ages in a first column, or give the numbers to MortalityData.from_arrays"
 )
 _SPARE = 2, 16  # columns past the header: enough to name a row that is too long, and for remarks
+# A quoted cell begins and ends at a delimiter. It is of limited length, as a quote may be stray.
+_QUOTED = re.compile(r'(?<![^,;\t|\n]) *"(?:[^"]|""){0,2000}+" *(?![^,;\t|\n])')
+_PAGE, _OF = (any_of(CELL_WORDS[kind]) for kind in ("page", "of_pages"))
+_PAGE_FORMS = (
+    r"[ \f]*[-–—~=*\[(]+ *\d{1,4} *[-–—~=*\])]+",  # -- 15 --
+    rf"[- \f]*{_PAGE}\.? *\d{{1,4}}(?: *(?:/|{_OF}) *\d+)?[- ]*",  # Page 2 of 9
+    r"(?<=\n\n)[ \f]*\d{1,3}(?: */ *\d+)?(?= *\n?\Z| *\n *[\n\f])",  # 15, between empty lines
+)
+_PAGE_NUMBER = re.compile(f"^(?:{'|'.join(_PAGE_FORMS)}) *$", re.I | re.M)
+_LONGEST_PRINT = 2_000_000  # characters
 _TAIL = 300_000  # characters, in which the notes under a table are looked for
 
 
 def text_sheet(text: str, source: str, wanted: Mapping[str, str], account: Account) -> Sheet:
     """The table of a CSV, TSV or space-separated file."""
+    text = _without_page_numbers(_cells_on_one_line(text), source, account)
     lines = text.split("\n", HEAD_ROWS)
     delimiter, rows, found = _layout(lines[:HEAD_ROWS], source, wanted)
     levels = [rows[i] for i in found.header]
@@ -45,6 +58,27 @@ def text_sheet(text: str, source: str, wanted: Mapping[str, str], account: Accou
     body = _without_notes("\n".join(lines[below:]), first, below, sheet)
     sheet.body = _body(body, below + 1, sheet)
     return sheet
+
+
+def _cells_on_one_line(text: str) -> str:
+    """A line break inside a quoted cell becomes a space, so that a line is a row."""
+    if '"' not in text:
+        return text
+    letters = np.frombuffer(text.encode(errors="replace"), np.uint8)
+    quotes, breaks = (np.flatnonzero(letters == ord(mark)) for mark in '"\n')
+    if not (np.searchsorted(quotes, breaks) % 2).any():  # as in most files
+        return text
+    return _QUOTED.sub(lambda cell: cell[0].replace("\n", " "), text)
+
+
+def _without_page_numbers(text: str, source: str, account: Account) -> str:
+    """A printed table has them on lines of their own. They become empty lines."""
+    if len(text) > _LONGEST_PRINT:
+        return text
+    text, count = _PAGE_NUMBER.subn("", text)
+    if count:
+        account.add(source, "the page numbers", "left out")
+    return text
 
 
 def _layout(

@@ -11,6 +11,7 @@ import pandas as pd
 
 from mortkit._utils.advice import advice
 from mortkit.data.labels import Period, sex_in
+from mortkit.data.vocabulary import AGE_WORDS
 from mortkit.io.layout import names, qualifiers, sexes
 from mortkit.io.layout.find import is_numeric
 from mortkit.io.layout.numbers import MISSING
@@ -30,6 +31,19 @@ class Column(NamedTuple):
     age: tuple[int, float] | None = None
     word: str = ""  # by which the quantity was known
     labels: tuple[str, ...] = ()  # from the top down
+
+
+def what_it_holds(labels: list[str]) -> str:
+    """Advice on rates that have no known name. It lists the choices, and prefers none."""
+    named = labels[0] if len(labels) == 1 else labels
+    return (
+        "For probabilities of death give "
+        + advice("columns", {"qx": named})
+        + ", and for central rates or hazards "
+        + advice("columns", {"mx": named})
+        + ". Rates of improvement are no table: they go with one, as "
+        + advice("improvement")
+    )
 
 
 class Columns:
@@ -153,7 +167,7 @@ class Columns:
         """The counts under "Deaths at age 60" are none, and nor is "Age to" the first age."""
         name = self.header[place]
         one_age = names.meaning(name) and re.search(r"\d", name)
-        last_age = re.search(r"\b(end|to|upper|max|bis)$", qualifiers.words_of(names.spaced(name)))
+        last_age = qualifiers.words_of(names.spaced(name)).rpartition(" ")[2] in AGE_WORDS["last"]
         return names.key(name) in ("", "y") or (
             names.mentions(name, "age") and not (one_age or last_age)
         )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from mortkit._utils.common import Array, DataError, listed
 from mortkit.data.labels import TOTALS
-from mortkit.data.vocabulary import AGE_WORDS, any_of, plain, unmarked
+from mortkit.data.vocabulary import AGE_WORDS, CELL_WORDS, any_of, plain, unmarked
 from mortkit.io.layout import names
 from mortkit.io.layout.columns import Columns
 from mortkit.io.layout.find import is_numeric
@@ -20,22 +21,7 @@ _NO_AGES = set(AGE_WORDS["none"])
 # What a heading can give, and the kind of column that it then becomes.
 _HEADINGS = {"year": "year", "quantity": "indicator", "sex": "population", "place": "population"}
 _NO_ROWS = "there are no rows of data under the header"
-_TOTAL = re.compile(
-    any_of(
-        [
-            *_NO_AGES,
-            *TOTALS,
-            "sum",
-            "summe",
-            "somme",
-            "suma",
-            "*gesamt*",
-            "*total*",
-            "*totaal",
-            "summa",
-        ]
-    )
-)
+_TOTAL = re.compile(any_of([*_NO_AGES, *TOTALS, *CELL_WORDS["total"]]))
 _MANY = 10_000  # rows
 
 
@@ -147,10 +133,21 @@ def _headings(columns: Columns, has_values: Array) -> tuple[dict[str, dict[int, 
     """The headings of each kind, by the position of their rows; and the rows that are notes."""
     found: dict[str, dict[int, str]] = {kind: {} for kind in _HEADINGS}
     notes, last = [], np.flatnonzero(has_values).max(initial=0)
-    others = np.flatnonzero(~has_values).tolist()
-    for position, row in zip(others, columns.sheet.body.iloc[others].to_numpy(object)):
+    others, body = np.flatnonzero(~has_values).tolist(), columns.sheet.body
+
+    @cache
+    def is_usual(place: int, text: str) -> bool:
+        """Whether a column of labels has such a cell in its rows of data too."""
+        like = names.is_year if place in columns.dates and names.is_year(text) else text.__eq__
+        return place in columns.labels and bool(where(body[place][has_values], like).any())
+
+    for position, row in zip(others, body.iloc[others].to_numpy(object)):
         cells = [text for text in map(_text, row) if text]
         is_header = any(names.role(cell) in ("age", "year") for cell in cells)
+        # A row of labels that has lost its age and its numbers says nothing of the rows under it.
+        is_header = is_header or all(
+            is_usual(i, _text(cell)) for i, cell in enumerate(row) if _text(cell)
+        )
         if len(cells) in (1, 2) and position < last and len(cells[0]) < 60 and not is_header:
             for cell in cells:
                 found[_kind(cell, columns)][position] = names.uncontinued(cell)

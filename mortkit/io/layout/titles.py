@@ -34,6 +34,7 @@ class Title:
     holds: str | None = None
     sex: str = ""
     cohort: bool = False
+    cohort_in_title_only: bool = False  # and not in the header, or in the name of the sheet
     period: Period | None = None
     per: int | None = None
     word: str = ""  # by which it says what the table holds
@@ -80,6 +81,7 @@ def read_title(sheet: Sheet) -> Title:
         word=word,
         sex=_only(whole_lines) or sex_in(" ".join(lines)),
         cohort=_by_birth(sheet, lines),
+        cohort_in_title_only=not _by_birth(sheet, []),
         period=period_in(sheet.tab) or period_in(*lines),
         per=_only({unit for line in lines if (unit := names.per(line))}),
         scale=any(map(qualifiers.is_scale, [sheet.tab, *lines])),

@@ -3,20 +3,23 @@
 import re
 from typing import Any
 
-from mortkit._utils.advice import advice
+import pandas as pd
+
+from mortkit._utils.advice import advice, either
 from mortkit._utils.common import DataError, listed
 from mortkit.data.labels import Period, parse_age, parse_period, sex_in
 from mortkit.data.vocabulary import unmarked
 from mortkit.io.layout import names, qualifiers, sexes
-from mortkit.io.layout.columns import Column, Columns
+from mortkit.io.layout.columns import Column, Columns, what_it_holds
 from mortkit.io.layout.find import is_numeric
-from mortkit.io.layout.numbers import MISSING, looks_like_rates
+from mortkit.io.layout.numbers import MISSING, lenient, looks_like_rates
 from mortkit.io.layout.quantities import choose
 from mortkit.io.layout.sheet import NoTable
 from mortkit.io.layout.titles import HEAD_COUNTS, ONLY_A_SCALE, Title, period_in
 
 Stacks = dict[int, list[str]]  # each column's labels, from the top down
 _FOLLOWS = "it follows from the rates"
+_STEEPEST_SCALE = 2  # its last rate over its first
 _SCALE = "it is an improvement scale"
 
 
@@ -77,9 +80,23 @@ def _without_scales(columns: Columns, stacks: Stacks) -> Stacks:
         and names.key(stack[-1]) not in ("qx", "mx")
     }
     if columns.options.values == names.SCALE:
-        return scales or stacks
+        # Under "Trend", one column may have the word and its neighbour not. Both are scales.
+        return {
+            i: s
+            for i, s in stacks.items()
+            if not scales or i in scales or _may_be_a_scale(columns, i, s)
+        }
     columns.left_out |= dict.fromkeys(scales, _SCALE)
     return {place: stack for place, stack in stacks.items() if place not in scales}
+
+
+def _may_be_a_scale(columns: Columns, place: int, stack: list[str]) -> bool:
+    """Fractions that have no other name, and do not rise as rates of death do."""
+    cells = columns.samples[place]
+    if _meaning(columns, place, stack) or not looks_like_rates(cells * 2):
+        return False
+    first, *_, last = lenient(columns.sheet, pd.DataFrame(cells * 2), None)
+    return not abs(last) > _STEEPEST_SCALE * abs(first)
 
 
 def _meaning(columns: Columns, place: int, stack: list[str]) -> names.Meaning | None:
@@ -143,6 +160,8 @@ def _named_for_populations(columns: Columns, stacks: Stacks, told: bool) -> list
     numeric = [place for place in stacks if columns.mostly(place, is_numeric)]
     if columns.roles["indicator"] and len(by_sex) <= 1:  # INE calls its values Total
         return [Column(place, word="value") for place in by_sex or numeric[-1:]]
+    if by_sex and columns.options.values == names.SCALE:  # a caller has to choose among them all
+        return [Column(i) for i in numeric if i in by_sex or _may_be_a_scale(columns, i, [])]
     if by_sex or not told:
         return [Column(place) for place in by_sex]
     if not columns.roles["age"] and numeric[1:] and columns.mostly(numeric[0], names.is_age):
@@ -171,7 +190,12 @@ def _told_apart(columns: Columns, values: list[Column]) -> list[Column]:
     if len(set(keys)) == len(keys):
         return values
     # Only if need be does a label that names a quantity, as "Crude rates" does, name a population.
-    for telling in (lambda c, s: not names.meaning(s), lambda c, s: s != c.labels[-1]):
+    of_scales = columns.options.values == names.SCALE
+    for telling in (
+        lambda c, s: not names.meaning(s),
+        lambda c, s: s != c.labels[-1],
+        lambda c, s: of_scales,
+    ):
         rest = [
             [s for s in c.labels if telling(c, s) and not (_period(s) or names.sex(s))]
             for c in values
@@ -212,15 +236,13 @@ def _require_ages_and_values(columns: Columns, title: Title) -> None:
         raise sheet.error(None, ONLY_A_SCALE, NoTable)
     if "age" not in columns.roles and not (dated and all(column.age for column in values)):
         likely = [sheet.handle(i) for i in columns.unused if columns.mostly(i, names.is_age)]
-        remedy = advice("columns", {"age": likely[0]} if likely else None)
+        options = [advice("columns", {"age": name}) for name in likely[:3]]
         problem = f"none of the columns {shown} is the age; name it with "
-        raise sheet.error(None, problem + remedy, NoTable)
+        raise sheet.error(None, problem + (either(options) or advice("columns")), NoTable)
     if not values:
         likely = [sheet.handle(i) for i in columns.unused if looks_like_rates(columns.samples[i])]
-        remedy = advice(
-            "columns", {"qx": likely[0] if len(likely) == 1 else likely} if likely else None
-        )
-        problem = f"none of the columns {shown} is qx, mx, deaths or exposure; say which is with "
+        problem = f"none of the columns {shown} is qx, mx, deaths or exposure. "
+        remedy = what_it_holds(likely) if likely else "Say which is with " + advice("columns")
         raise sheet.error(None, problem + remedy, NoTable)
 
 

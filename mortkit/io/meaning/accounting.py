@@ -2,10 +2,9 @@
 
 from collections import defaultdict
 
-from mortkit._utils.advice import advice
 from mortkit._utils.common import listed
 from mortkit.io.layout import names
-from mortkit.io.layout.columns import Columns
+from mortkit.io.layout.columns import Columns, what_it_holds
 from mortkit.io.layout.find import is_numeric
 from mortkit.io.layout.numbers import looks_like_rates
 from mortkit.io.layout.titles import Title
@@ -50,7 +49,6 @@ def _why_unused(columns: Columns, place: int) -> str:
     # Numbers under a sex or a year are most likely a part of the table that would be lost.
     lost = (len(name) > 1 and names.sex(name) in ("female", "male")) or names.is_year(name)
     if looks_like_rates(cells) or (lost and columns.mostly(place, is_numeric)):
-        remedy = advice("columns", {"qx": columns.sheet.handle(place)})
-        return _LIKE_RATES + ". If they are the rates, give " + remedy + ', or "mx"'
+        return _LIKE_RATES + ". " + what_it_holds([columns.sheet.handle(place)])
     flags = cells and all(len(cell) < 3 and not cell.isdigit() for cell in cells)
     return "left out, as flags" if flags else "left out"

@@ -13,6 +13,7 @@ from mortkit.io.meaning.guesses import Draft, median
 _ADULT, _OLD, _CENTENARIAN = 20, 50, 100
 _FEWEST_AGES = 5
 _SLIP, _SMOOTH = np.log(5), np.log(1.15)  # a cell's distance from the mean of its neighbours
+_LONG_ENOUGH, _LEAST_RISE = 20, 1.5  # over so many ages after 50, mortality rises by more
 _FAR_TOO_HIGH = 40  # times the usual rates
 
 
@@ -60,15 +61,24 @@ def _rising_with_age(data: Grid, draft: Draft) -> None:
     rows = (data.ages >= _OLD) & (data.ages < _CENTENARIAN) & data.closed_ages
     steps = np.diff(data.cubes["m"][rows], axis=0)
     falls = [
-        median(slopes) < 0 and (slopes > 0).mean() < 0.1 for slopes in np.moveaxis(steps, 2, 0)[:50]
+        (slopes < 0).mean() > 0.25 and (slopes > 0).mean() < 0.1
+        for slopes in np.moveaxis(steps, 2, 0)[:50]
+        if slopes.size
     ]
+    words = [names.key(word) for key in ("qx", "mx") for word in draft.words_for(key)]
+    by_symbol = bool(set(words) & {"q", "qx", "m", "mx"})
     # Among many populations, chance alone makes a few short ones fall.
     if rows.sum() >= _FEWEST_AGES and np.mean(falls) >= (0.5 if len(falls) > 2 else 1):
         problem = f"they fall with age from {data.ages[rows][0]} on, as an improvement scale's do"
-        words = [names.key(word) for key in ("qx", "mx") for word in draft.words_for(key)]
-        if not draft.options.columns and not set(words) & {"q", "qx", "m", "mx"}:
+        if not by_symbol:
             raise DataError(f"These are no rates of death: {problem}.")
         draft.note("the rates", problem, True)
+    elif not by_symbol and rows.any() and np.ptp(data.ages[rows]) >= _LONG_ENOUGH:
+        first, *_, last = data.cubes["m"][rows]
+        if median(np.where(last > 0, last, np.nan) / first) < _LEAST_RISE:
+            draft.note(
+                "the rates", "they hardly rise with age, as if they were of improvement", True
+            )
     rows = (data.ages >= _ADULT) & (data.ages < 70) & data.closed_ages
     m = data.cubes["m"][rows]
     steady = len(m) >= _FEWEST_AGES and (np.diff(m, axis=0) > 0).all()

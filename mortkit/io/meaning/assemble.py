@@ -28,8 +28,13 @@ def assemble(
         listed(sorted(countries or {piece.sheet.stem for piece in pieces}), 3) or "Mortality data"
     )
     with named_errors(pieces), np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        remedy = advice("cohort", False) + " or " + advice("cohort", True)
+        if cohort is None and any(piece.cohort is None for piece in pieces):
+            raise DataError(
+                "The title speaks of years of birth, but the years look like calendar years. "
+                "Give " + remedy + "."
+            )
         if cohort is None and len({piece.cohort for piece in pieces}) > 1:
-            remedy = advice("cohort", False) + " or " + advice("cohort", True)
             raise DataError(
                 "Some tables are by period and some by cohort. If all are alike, give "
                 + remedy
@@ -39,7 +44,7 @@ def assemble(
         draft = cells.draft()
         for test in guesses.TESTS:
             test(draft)
-        by_birth = pieces[0].cohort if cohort is None else cohort
+        by_birth = bool(pieces[0].cohort) if cohort is None else cohort
         axes = draft.ages, draft.widths, draft.years, draft.populations
         data = from_cubes(draft.cubes, *axes, by_birth, name, cells.locate)
         warn_of_anomalies(data, draft)
@@ -120,16 +125,17 @@ class Cells:
             f"Duplicate cells: {row['quantity']} for age {row['age']:.0f}, year {row['year']:.0f}, "
             f"{row['population']} is given in {self.where(first)} and again in "
             f"{self.where(again)}. "
-            + self._distinguishing_column(self.rows.iloc[first], row, twice.mean())
+            + self._distinguishing_column(self.rows.iloc[first], row, twice)
         )
 
-    def _distinguishing_column(self, first: pd.Series, second: pd.Series, share: float) -> str:
-        """Advice on a column that tells many such pairs of rows apart, if there is one."""
+    def _distinguishing_column(self, first: pd.Series, second: pd.Series, twice: Array) -> str:
+        """Advice on a column that tells such pairs of rows apart, if there is one."""
         columns = self.pieces[first["piece"]].columns
         sheet, body = columns.sheet, columns.sheet.body
-        if first["piece"] == second["piece"] and share > 0.2:
+        if first["piece"] == second["piece"] and twice.sum() > 1:
             both = body.loc[[first["row"], second["row"]]]
             differ = [place for place in columns.unused if both[place].nunique() > 1]
+            differ = [place for place in differ if body[place].nunique() <= len(body) / 2]
             for place in sorted(differ, key=lambda place: body[place].nunique())[:1]:
                 others = [i for i in columns.roles.get("population", []) if i < len(columns.header)]
                 named = [sheet.handle(i) for i in (place, *others)]

@@ -3,6 +3,7 @@
 They take a `Draft`, whose cubes are by (age, year, population), and run in the order of `TESTS`.
 """
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ import numpy as np
 from mortkit._utils.advice import advice
 from mortkit._utils.common import Array, DataError, anywhere, listed, runs
 from mortkit.data import labels, rates
+from mortkit.data.vocabulary import AGE_WORDS, any_of, plain
 from mortkit.io.layout import names, qualifiers
 from mortkit.io.layout.sheet import Options
 from mortkit.io.layout.titles import lines_of
@@ -21,6 +23,7 @@ from mortkit.io.meaning.long_format import Records
 # The lowest real mortality at these ages, as a share of the usual. Up to half more is doubtful.
 _LOWEST, _DOUBTFUL = ([60, 90], [0.12, 0.3]), 1.5
 _OLD, _VERY_OLD = 50, 90
+_FAR = 30  # a factor between two rates that only a wrong unit explains
 
 
 @dataclass
@@ -105,6 +108,25 @@ def expectancy_or_exposure(draft: Draft) -> None:
         draft.note("E(x)", "life expectancies, by their size, and no exposures", False)
 
 
+def per_where_it_can_be_true(draft: Draft) -> None:
+    """``per=`` does not apply to a quantity whose numbers were plausible fractions already."""
+    per, cubes = draft.options.per, draft.cubes
+    for quantity in sorted({"qx", "mx"} & cubes.keys()) if per else ():
+        assert per is not None
+        as_written = cubes[quantity] * per
+        size = _over_usual(cubes[quantity], draft.ages)
+        if size < per**-0.5 and np.nanmax(as_written[draft.ages < _VERY_OLD], initial=0) <= 1:
+            cubes[quantity] = as_written
+            alone = not {"qx", "mx"} <= cubes.keys()
+            draft.note(advice("per", per), f"not used for {quantity}, which is in fractions", alone)
+
+
+def _over_usual(values: Array, ages: Array) -> float:
+    return median(
+        np.where(values > 0, values, np.nan) / rates.by_age(rates.usual_rate(ages), values)
+    )
+
+
 def life_table_deaths(draft: Draft) -> None:
     """Deaths that equal the fall in lx are those of the life table's imagined 100,000."""
     cubes = draft.cubes
@@ -166,10 +188,13 @@ def exposures_above_deaths(draft: Draft) -> None:
         return
     deaths, exposure = (cubes[key][draft.ages < _VERY_OLD] for key in ("deaths", "exposure"))
     m = np.where(deaths > 0, deaths, np.nan) / np.where(exposure > 0, exposure, np.nan)
+    per = draft.options.per
     if not median(m) > 1 or median(deaths[deaths > 0]) < 3:  # a death or two can fall in a week
+        if per and not cubes.keys() & {"qx", "mx"}:
+            draft.note(advice("per", per), "not used: the exposures are person-years already", True)
         return
-    if draft.options.per:
-        cubes["exposure"] = cubes["exposure"] * draft.options.per
+    if per and _over_usual(m / per, draft.ages[draft.ages < _VERY_OLD]) > 1 / _FAR:
+        cubes["exposure"] = cubes["exposure"] * per
         return
     swapped = {"deaths": draft.handles("exposure"), "exposure": draft.handles("deaths")}
     held = [piece.columns.options.values for piece in draft.pieces]
@@ -189,7 +214,7 @@ def one_year_or_the_group(draft: Draft) -> None:
     cubes, reach, one_year = draft.cubes, draft.reach, draft.options.one_year
     wide = np.isfinite(reach) & (reach > 1)
     has_widths = any("width" in piece.columns.roles for piece in draft.pieces)
-    if not wide.any() or has_widths or {"deaths", "exposure"} <= cubes.keys():
+    if not wide.any() or has_widths or ({"deaths", "exposure"} <= cubes.keys() and not one_year):
         if one_year is not None:
             draft.note(advice("one_year", one_year), "not used: the widths are not in doubt", True)
         return
@@ -236,6 +261,34 @@ def _is_for_one_year(draft: Draft, wide: Array) -> bool:
         + advice("one_year", False)
         + "."
     )
+
+
+def no_mid_points(draft: Draft) -> None:
+    """Bare ages such as 2, 7 and 12 are the middles of groups, and not their first ages."""
+    ages, gaps = draft.ages, np.diff(draft.ages)
+    if len(ages) < 3 or not np.isnan(draft.widths[1:-1]).all() or np.median(gaps) < 2:
+        return
+    headers = [p.sheet.header[i] for p in draft.pieces for i in p.columns.roles.get("age", ())]
+    said = re.search(any_of(AGE_WORDS["middle"]), plain(names.spaced(" ".join(headers))))
+    if said or (np.median(gaps) == 5 and np.isin(ages % 5, (2, 3)).mean() > 0.6):
+        raise DataError(
+            f"The ages {listed(ages, 4)} look like the mid-points of age groups. Write each group "
+            "in full, as in 60-64. If they are single ages, give " + advice("one_year", True) + "."
+        )
+
+
+def q_agrees_with_m(draft: Draft) -> None:
+    """Where a table has both, a wrong unit or a misnamed column sets them far apart."""
+    if {"qx", "mx"} <= draft.cubes.keys():
+        q, m = draft.cubes["qx"], draft.cubes["mx"]
+        ratio = median(
+            np.where((q > 0) & (q <= 1) & (m <= 1), q / rates.m_to_q(m, draft.reach), np.nan)
+        )
+        if ratio > _FAR or ratio < 1 / _FAR:
+            raise DataError(
+                f"q is {ratio:.2g} times what m implies, so one of them has another unit or is "
+                'another quantity. Put its unit in its header, as in "per 1,000", or take it out.'
+            )
 
 
 def no_part_is_lost(draft: Draft) -> None:
@@ -310,10 +363,13 @@ def survivors_alone(draft: Draft) -> None:
 TESTS = (
     other_forms,
     expectancy_or_exposure,
+    per_where_it_can_be_true,
     life_table_deaths,
     settle_rates,
     exposures_above_deaths,
     one_year_or_the_group,
+    no_mid_points,
+    q_agrees_with_m,
     q_made_from_m,
     no_part_is_lost,
     survivors_alone,

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Callable, Sequence
 from difflib import get_close_matches
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from mortkit._utils.common import listed
 from mortkit.data.labels import Period, sex_in
-from mortkit.data.vocabulary import LOOK_ALIKES, plain
+from mortkit.data.vocabulary import LOOK_ALIKES, name_key, plain
 from mortkit.io.layout import names, qualifiers, sexes
 from mortkit.io.layout.sheet import Sheet
 from mortkit.io.layout.titles import is_generic, lines_of, period_in
@@ -33,7 +34,9 @@ def joined(pieces: Sequence[Records], note: Note) -> tuple[pd.DataFrame, list[Pe
         full = [_full_name(group, name) for name in categories.cat.categories]
         frame["population"] = pd.Categorical(np.array(full, dtype=object))[categories.cat.codes]
     rows = pd.concat(frames, ignore_index=True)
-    return rows.assign(population=_one_spelling(rows, note)), sorted(periods)
+    stated = any("span" in piece.columns.roles for piece in pieces)
+    ordered = sorted(periods) if stated else without_shared_ends(sorted(periods), note)
+    return rows.assign(population=_one_spelling(rows, note)), ordered
 
 
 def _full_name(group: str, name: str) -> str:
@@ -118,8 +121,9 @@ def _shared_start(titles: list[list[str]]) -> int:
 def _one_spelling(rows: pd.DataFrame, note: Note) -> pd.Categorical:
     """Names that look alike are one, and the commonest spelling is kept.
 
-    Case, spaces and full stops never count. Nor do accents, look-alike letters or another word
-    for the sex, in a name whose rows fill gaps in the other's. A near miss draws a warning.
+    The rule is `name_key`, and another word for the sex counts as a spelling too. Two names that
+    have the same cells stay apart, unless they differ only in case, spaces and full stops. A near
+    miss draws a warning.
     """
     populations = rows["population"].astype("category")
     counts, kept, alike = populations.value_counts(), dict[str, str](), dict[str, str]()
@@ -129,7 +133,7 @@ def _one_spelling(rows: pd.DataFrame, note: Note) -> pd.Categorical:
     }
     common = [name for name in kept.values() if counts[name] > _STRAY * counts.iloc[0]][:300]
     for name in kept.values():
-        twin = alike.setdefault(names.sex(name) or plain(name.translate(LOOK_ALIKES)), name)
+        twin = alike.setdefault(names.sex(name) or name_key(name.translate(LOOK_ALIKES)), name)
         mistyped = twin == name and counts[name] <= _STRAY * counts.iloc[0] and len(kept) < 1000
         twin = [*get_close_matches(name, common, 1, 0.75), name][0] if mistyped else twin
         if twin != name and _fills_gaps(rows, populations, name, twin):
@@ -152,7 +156,18 @@ def _one_spelling(rows: pd.DataFrame, note: Note) -> pd.Categorical:
 def _fills_gaps(rows: pd.DataFrame, populations: pd.Series, name: str, other: str) -> bool:
     both = rows.loc[populations.isin([name, other]), ["age", "year", "quantity"]]
     # "Region 10" is no slip for "Region 1".
-    return not both.duplicated().any() and re.findall(r"\d+", name) == re.findall(r"\d+", other)
+    numbers, others = (re.findall(r"\d+", plain(text)) for text in (name, other))
+    return not both.duplicated().any() and numbers == others
+
+
+def without_shared_ends(periods: list[Period], note: Note) -> list[Period]:
+    """The UN's 2000-2005 and 2005-2010 run from midyear to midyear, so each has five years."""
+    pairs = list(pairwise(periods))
+    # Two years at a time, as in 2019-2020 and 2020-2021, do overlap.
+    if not pairs or any(a.span < 3 or a.first + a.span - 1 != b.first for a, b in pairs):
+        return periods
+    note("the periods", "each ends where the next begins, so they do not overlap", False)
+    return [Period(first, span - 1) for first, span in periods]
 
 
 def without_short_first_period(rows: pd.DataFrame, note: Note) -> pd.DataFrame:

@@ -18,7 +18,7 @@ from mortkit.io.layout.rows import data_rows, each
 from mortkit.io.layout.sheet import NoTable, Options, Sheet
 from mortkit.io.layout.titles import ONLY_A_SCALE, Title, lines_of, read_title
 from mortkit.io.layout.values import find_values
-from mortkit.io.meaning import populations, units
+from mortkit.io.meaning import cohorts, populations, units
 from mortkit.io.meaning.accounting import account_for
 
 OPEN_AGE = MAX_AGE + 1  # Eurostat's Y_OPEN, which begins after the last closed age
@@ -30,13 +30,14 @@ class Records:
     """The numbers of one sheet, with age, width, year, population, quantity and row.
 
     Attributes:
+        cohort: Whether the years are years of birth; None if the title and the columns disagree.
         doubt: How far the numbers are known to be what ``quantity`` says. See `units.doubt`.
     """
 
     rows: pd.DataFrame
     columns: Columns
     title: Title
-    cohort: bool
+    cohort: bool | None
     periods: frozenset[Period]
     doubt: str
 
@@ -77,7 +78,7 @@ def records(sheet: Sheet, options: Options) -> Records:
     _refuse_a_scale(columns, title, rows, doubt)
     sheet.account.is_forecast |= _is_a_saved_forecast(columns.header)
     account_for(columns, held.quantity, title, sex)
-    return Records(rows, columns, title, _is_by_cohort(columns, title), periods, doubt)
+    return Records(rows, columns, title, cohorts.by_birth(columns, title, rows), periods, doubt)
 
 
 def _is_a_saved_forecast(header: list[str]) -> bool:
@@ -85,14 +86,6 @@ def _is_a_saved_forecast(header: list[str]) -> bool:
     rest = ",".join(name for name in header if name not in ("", "model", "width", "mx"))
     unmarked = r"population,year,age,qx(,lower80,upper80,lower95,upper95|,forecast)+"
     return FORECAST_MARK in header or bool(re.fullmatch(unmarked, rest))
-
-
-def _is_by_cohort(columns: Columns, title: Title) -> bool:
-    """A column that is named for calendar years overrules the title."""
-    if not columns.dates:
-        return title.cohort
-    name = "".join(columns.header[columns.dates[0] :][:1])
-    return "year" not in columns.roles or (title.cohort and not qualifiers.says("by_period", name))
 
 
 def _refuse_a_scale(columns: Columns, title: Title, rows: pd.DataFrame, doubt: str) -> None:

@@ -9,7 +9,7 @@ import pandas as pd
 from mortkit._utils.advice import advice
 from mortkit._utils.common import Array, listed, one_of
 from mortkit.io.layout import names, qualifiers
-from mortkit.io.layout.columns import Column, Columns
+from mortkit.io.layout.columns import Column, Columns, what_it_holds
 from mortkit.io.layout.quantities import choose
 from mortkit.io.layout.rows import each
 from mortkit.io.layout.titles import Title, lines_of
@@ -70,8 +70,10 @@ def _from_the_indicator(columns: Columns, body: pd.DataFrame) -> Held:
     codes, distinct = pd.factorize(labels)
     chosen = _chosen_indicators(list(distinct), options.columns, options.values)
     if not set(chosen.values()) - {"expectancy"}:
-        problem = f"none of {listed(distinct)} is qx, mx, deaths or exposure; say which is with "
-        raise sheet.error(None, problem + advice("columns", {"mx": distinct[0]}))
+        problem = f"none of {listed(distinct)} is qx, mx, deaths or exposure. "
+        raise sheet.error(
+            None, problem + what_it_holds([distinct[0] if len(distinct) == 1 else "NAME"])
+        )
     for label in distinct:
         sheet.note(f"rows of {label[:70]}", chosen.get(label, "left out"))
     # INE prints its rates per mille, and does not say so.
@@ -152,9 +154,22 @@ def _per(
     if qualifiers.factor("times_a_year", said)[0] not in (None, 1):
         problem = f"the rates under {sheet.name(column.position)} are not yearly. Give yearly ones"
         raise sheet.error(None, problem)
-    if columns.options.per or re.search("[%‰]", "".join(columns.samples[column.position])):
-        return columns.options.per or 1
+    if re.search("[%‰]", "".join(columns.samples[column.position])):
+        if columns.options.per:
+            sheet.note(
+                advice("per"),
+                f"not used for {sheet.name(column.position)}, whose cells have a unit",
+            )
+        return 1
     per: Any = next(filter(None, map(names.per, column.labels[::-1])), None)
+    # per= is for the columns that state no unit, if there are any.
+    unstated = (
+        c
+        for c in columns.values
+        if c.quantity in ("qx", "mx") and not any(map(names.per, c.labels))
+    )
+    if columns.options.per and not (per and any(unstated)):
+        return columns.options.per
     per = per or max(qualifiers.factor("multiples", said)[0] or 1, 1)
     if held.per is not None and per == 1:
         per = held.per

@@ -11,12 +11,19 @@ import pandas as pd
 
 from mortkit._utils.advice import Message, advice, parts_of
 from mortkit._utils.common import Array, DataError
-from mortkit.data.vocabulary import plain, section
+from mortkit.data.vocabulary import any_of, plain, section
+from mortkit.io.layout.names import spaced
 
 DAYS = 365.25  # in a year
 NO_DAY = np.datetime64("NaT", "D")
 _TIME = re.compile(r"(?<=\d)[ t,:]+\d\d?[:h]\d\d[\d:.+ -]*(z|utc|[ap]m)?$")
-_FILLER = {"de", "del", "of", "st", "nd", "rd", "th", "er"}
+_FILLER = set(section("answers")["in_a_date"])
+PER_YEAR = {"days": DAYS, "weeks": DAYS / 7, "months": 12, "years": 1}
+_UNITS = section("time_units")
+_UNIT_OF_LETTER = {word: unit for unit, words in _UNITS.items() for word in words if len(word) == 1}
+_UNIT_WORDS = {
+    u: re.compile(any_of([w for w in words if len(w) > 1])) for u, words in _UNITS.items()
+}
 _MONTHS = {word: int(month) for month, words in section("months").items() for word in words}
 _FIRST_SERIAL = dt.date(1899, 12, 30)  # a spreadsheet counts its days from here
 
@@ -39,6 +46,20 @@ class Dates(NamedTuple):
 def years_between(first: Any, second: Any) -> Array:
     """From some days to others, with NaN for NaT."""
     return (second - first) / np.timedelta64(1, "D") / DAYS
+
+
+def time_unit(text: str, after_a_number: bool = False) -> str | None:
+    """The one key of `PER_YEAR` that a text names, as in "time (days)" or the M of "6M"."""
+    words = plain(spaced(text))
+    found = [unit for unit, pattern in _UNIT_WORDS.items() if pattern.search(words)]
+    return found[0] if len(found) == 1 else _UNIT_OF_LETTER.get(words) if after_a_number else None
+
+
+def without_units(words: str) -> str:
+    """Plain words without those for days, weeks, months and years."""
+    for pattern in _UNIT_WORDS.values():
+        words = pattern.sub("", words)
+    return words
 
 
 def one_date(name: str, date: object, dayfirst: bool | None, last: bool = False) -> dt.date:
@@ -68,6 +89,11 @@ def parse_dates(cells: pd.Series, dayfirst: bool | None) -> Dates:
                     np.array(texts, "datetime64[D]")[codes], np.broadcast_to(NO_DAY, codes.shape)
                 )
     parts = [_parts(text) for text in texts]
+    alone = [one for one in parts if len(one) == 1 and one[0].isdigit()]
+    if sum(len(one[0]) == 5 for one in alone) > len(alone) / 2:
+        # Among a spreadsheet's counts of days, a shorter number is a day before 1927, and no year.
+        for one in (one for one in alone if len(one[0]) > 2 and not 1800 < int(one[0]) < 2100):
+            one[0] = one[0].zfill(5)
     order = _order(parts, texts, dayfirst)
     found = np.array([_days(date_parts, order) for date_parts in parts], "datetime64[D]").reshape(
         -1, 2
@@ -118,7 +144,7 @@ def _order(
 def _days(parts: list[str], order: str) -> tuple[dt.date | None, dt.date | None]:
     """One date, and the same in the 1900s if its year has two digits."""
     try:
-        if len(parts) == 1 and re.fullmatch(r"[1-7]\d{4}", parts[0]):
+        if len(parts) == 1 and re.fullmatch(r"[0-7]\d{4}", parts[0]):
             return _FIRST_SERIAL + dt.timedelta(int(parts[0])), None
         year, month, day = _year_month_day(parts, order)
         if len(year) == 2:

@@ -9,24 +9,23 @@ from mortkit._utils.common import DataError
 from mortkit.data.vocabulary import any_of, plain, section
 from mortkit.io.layout import names, qualifiers
 from mortkit.io.layout.sheet import Sheet
+from mortkit.io.people.dates import without_units
 
 ROLES = names.Roles("people", phrases=lambda _, words: list(map(qualifiers.words_of, words)))
 ANSWERS = {kind: re.compile(any_of(words)) for kind, words in section("answers").items()}
-_COMPOUND = re.compile(
-    r"(?<=[a-z]{4})(?=(rente|betrag|pension|pensioen|bedrag|uitkering|belopp)\b)"
-)
+_WORDS = {kind: "|".join(words) for kind, words in section("answers").items()}
+_COMPOUND = re.compile(rf"(?<=[a-z]{{4}})(?=({_WORDS['compound']})\b)")
+_MOMENTS = {role: re.compile(any_of(words)) for role, words in section("moments").items()}
 _DATE = re.compile(r"\d[\d./-]{5,9}|\d\d? \w{3,9} \d{4}|\w{3,9} \d\d?,? \d{4}")
 _DAY_FIRST = re.compile(r"\b(dd?|tt|jj|gg)\W?m{1,3}\W?[yjaå]{2,4}\b")
 _OTHER_FORMATS = re.compile(r"\b(mm?\W?dd?\W?y{2,4})\b|\b[yja]{4}(\W?mm\W?\w\w)?\b")
 _YES_OR_NO = re.compile(
-    rf"= ?{ANSWERS['yes'].pattern}(?!\d)|\b[yjos]\w{{0,2}} ?/ ?n\w{{0,3}}\b|\b(flag|true)\b"
+    rf"= ?{ANSWERS['yes'].pattern}(?!\d)|\b[yjos]\w{{0,2}} ?/ ?n\w{{0,3}}\b|"
+    + ANSWERS["flag"].pattern
 )
-_NUMBER = re.compile(
-    r"^(member|person|polic|polis|employee|client|mitglied|versich|deelnemer)\w* ?"
-    r"(id|no|nr|number|nummer|ref)$"
-)
-_ASIDE = re.compile(r"\b(incl|excl|including|excluding|inkl|note|nearest|scheme)\b\.? \w+")
-_WHOLE_NAMES = "id", "percent", "rating"  # these are never found inside a longer name
+_NUMBER = re.compile(rf"^({_WORDS['whose_id']})\w* ?({_WORDS['id']})$")
+_ASIDE = re.compile(rf"\b({_WORDS['aside']})\b\.? \w+")
+_WHOLE_NAMES = "id", "percent", "rating", "time"  # these are never found inside a longer name
 _OF_DEATH = "status", "died", "alive", "death_date"
 # These are checked cell by cell, so nothing in their names can make them mean something else.
 _BY_THEIR_CELLS = "id", "population", "spouse_population", "status", "died", "alive", "married"
@@ -54,6 +53,8 @@ class Label(NamedTuple):
 
 def read_label(name: str, roles: Collection[str]) -> Label | None:
     """The role that a name has, if it has one of these, with what its other words say."""
+    if "time" in roles and (role := _duration(name)):
+        return Label(role)
     before, bracket = re.match(r"([^(\[]*)(.*)", name, re.S).groups()  # type: ignore[union-attr]
     if (
         ANSWERS["survivor"].search(plain(bracket))
@@ -77,6 +78,20 @@ def read_label(name: str, roles: Collection[str]) -> Label | None:
     rest = plain(before).replace(phrase, "", 1) if has_date else words.replace(phrase, "", 1)
     label = qualified(role, name, f"{rest} {bracket}", False)
     return None if label.unknown and role in _BY_THEIR_CELLS else label
+
+
+def _duration(name: str) -> str | None:
+    """The role of an age or a time of follow-up, such as "Age at entry" or "time (days)"."""
+    words = qualifiers.words_of(names.spaced(name))
+    rest = qualifiers.without("last_birthday", without_units(words))
+    role, is_age = None, ROLES.inside["age"].search(rest)
+    moments = [role for role, pattern in _MOMENTS.items() if is_age and pattern.search(rest)]
+    if len(moments) == 1:
+        role, rest = moments[0], _MOMENTS[moments[0]].sub("", rest)
+    bare = ANSWERS["linking"].sub("", ANSWERS["remarks"].sub("", rest) if is_age else rest)
+    found = [ROLES.by_key.get(names.key(text)) for text in (words, rest, bare)]
+    known = next((one for one in found if one in ("age", "entry_age", "exit_age", "time")), None)
+    return known and (role or known)
 
 
 def qualified(role: str, name: str, rest: str, is_plain: bool) -> Label:

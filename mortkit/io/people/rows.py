@@ -22,6 +22,7 @@ from mortkit.io.people.header import ANSWERS
 
 _BLANK = numbers.MISSING - {"x"}  # which is a tick
 _NO_DATE = re.compile(r"0+[./-]0+[./-]0+\b")
+_AGES = "age", "born", "entry_age", "exit_age"
 _NAMED = 10  # bad rows in one message
 
 
@@ -35,10 +36,27 @@ class Reading(NamedTuple):
     sexes: Mapping[Any, str] | None = None
 
 
-def open_list(
-    source: object, what: str, needed: Sequence[Sequence[str]], reading: Reading
-) -> Sheet:
-    """The one sheet that has the last of the ``needed`` roles."""
+class Layout(NamedTuple):
+    """The keys of ``vocabulary.toml`` that a kind of list uses, and groups that each need one."""
+
+    roles: Collection[str]
+    needed: Sequence[Sequence[str]]
+
+
+def is_blank(cell: Any) -> bool:
+    """Whether a cell is empty, or marks a missing value."""
+    return pd.isna(cell) or plain(cell) in _BLANK or bool(_NO_DATE.match(str(cell)))
+
+
+def speaks_of_death(cell: Any) -> bool:
+    """Whether a status is a death, and not a pension that somebody else's has left."""
+    words = ANSWERS["ceased"].sub("", plain(cell)).strip(" (-:,")
+    others = re.sub(ANSWERS["negation"].pattern + r" \w+", "", words)
+    return bool(ANSWERS["dead"].match(words) and not ANSWERS["survivor"].search(others))
+
+
+def open_list(source: object, what: str, layouts: Sequence[Layout], reading: Reading) -> Sheet:
+    """The one sheet that has the last of a layout's ``needed`` roles."""
     if isinstance(source, pd.DataFrame):
         limits.at_most(f"The number of {what}", len(source), limits.RECORDS, 0)
         frame = source.reset_index(drop=source.index.name is None, allow_duplicates=True)
@@ -51,19 +69,19 @@ def open_list(
     try:
         sheets = Opener(known, reading.encoding, Account()).open(Path(source).expanduser())
     except NoTable:
-        roles = "; ".join(map(" or ".join, needed))
+        roles = "; ".join(map(" or ".join, layouts[0].needed))
         raise DataError(
             f"{source} has no {what}: it needs a header with {roles}, and rows under it."
         ) from None
 
-    def is_a_list(sheet: Sheet) -> bool:
+    def is_a_list(sheet: Sheet, layout: Layout) -> bool:
         named = set(map(names.key, sheet.header)) & set(map(names.key, given))
-        return bool(named or header.find_columns(sheet, needed[-1], {}))
+        return bool(named or header.find_columns(sheet, layout.needed[-1], {}))
 
-    lists = [sheet for sheet in sheets if is_a_list(sheet)]
+    lists = next(filter(None, ([s for s in sheets if is_a_list(s, one)] for one in layouts)), [])
     if len(lists) > 1:
         where = listed(sheet.tab or sheet.stem for sheet in lists)
-        raise DataError(f"{source} has {what} in {where}. Put them all in one sheet.")
+        raise DataError(f"{source} has {what} in {where}. Keep one, or put them all in one sheet.")
     return (lists or sheets)[0]
 
 
@@ -72,47 +90,60 @@ class People:
 
     Args:
         what: What the rows are called, such as ``"members"``.
-        roles: The keys of ``vocabulary.toml`` that this kind of list uses.
-        needed: Groups of those, of each of which there has to be one.
+        layouts: The first that the columns satisfy is used, or else the last.
     """
 
     def __init__(
         self,
         source: pd.DataFrame | PathLike,
         what: str,
-        roles: Collection[str],
-        needed: Sequence[Sequence[str]],
+        layouts: Sequence[Layout],
         reading: Reading,
     ) -> None:
+        roles = layouts[-1].roles
         if unknown := (reading.columns or {}).keys() - set(roles):
             raise DataError(f"The keys of columns are {', '.join(roles)}, not {listed(unknown)}.")
-        self.sheet, self.reading = open_list(source, what, needed, reading), reading
+        self.sheet, self.reading = open_list(source, what, layouts, reading), reading
         self.notes = [f"{part.capitalize()}: {use}." for _, part, use in self.sheet.account.entries]
         self.faults: list[tuple[int, str]] = []
         self.n_faults = 0
         self._distinct: dict[tuple[str, int], tuple[Array, Any]] = {}
-        self.labels = self._labels(roles, needed)
+        self.labels = self._labels(layouts)
         self.body = self._rows(what)
 
-    def _labels(
-        self, roles: Collection[str], needed: Sequence[Sequence[str]]
-    ) -> dict[str, header.Label]:
-        sheet = self.sheet
-        found = header.find_columns(sheet, roles, self.reading.columns or {})
+    def _labels(self, layouts: Sequence[Layout]) -> dict[str, header.Label]:
+        sheet, wanted = self.sheet, self.reading.columns or {}
+        for roles, needed in (one for one in layouts if wanted.keys() <= set(one.roles)):
+            found = header.find_columns(sheet, roles, wanted)
+            sure = {role for role, labels in found.items() if not labels[0].unknown}
+            if all(sure.intersection(group) for group in needed):
+                break
         chosen = header.one_each(sheet, found, [role for group in needed for role in group])
         for group in (group for group in needed if not chosen.keys() & group):
             if doubtful := [found[role][0] for role in group if role in found]:
                 raise header.not_understood(sheet, doubtful[0])
-            problem = f"none of the columns {listed(sheet.header, 12)} is {' or '.join(group)}"
-            raise sheet.error(
-                None, f"{problem}; name it with " + advice("columns", {group[0]: "NAME"})
-            )
+            raise self.missing(" or ".join(group), advice("columns", {group[0]: "NAME"}))
         self.names = {role: sheet.header[label.place] for role, label in chosen.items()}
         used = {one.place for one in (*chosen.values(), *found.get("id", ()))}
         self.unused = [
             name for place, name in enumerate(sheet.header) if name and place not in used
         ]
         return chosen
+
+    def missing(self, what: str, remedy: str) -> DataError:
+        """The refusal of a list that lacks a column."""
+        problem = f"none of the columns {listed(filter(None, self.sheet.header), 16)} is {what}"
+        return self.sheet.error(None, f"{problem}; name it with " + remedy)
+
+    def rename(self, role: str, new: str) -> None:
+        """Give a column another role, when its cells have shown what it holds."""
+        self.labels[new], self.names[new] = self.labels.pop(role), self.names.pop(role)
+        self._distinct.clear()
+
+    def drop(self, role: str) -> None:
+        """Count a column as unused after all."""
+        place, name = self.labels.pop(role).place, self.names.pop(role)
+        self.unused += [name] * all(label.place != place for label in self.labels.values())
 
     def column(self, name: str, numeric: bool) -> pd.Series:
         """Any column, by its role or its header. It then counts as used."""
@@ -135,8 +166,8 @@ class People:
                 (cells.isna() | (cells == "" if cells.dtype.kind == "O" else False)).to_numpy(bool)
             ]
         body = body.iloc[np.delete(np.arange(len(body)), blank)] if len(blank) else body
-        if len(body) and any(plain(cell) in ("total", "totals", "sum") for cell in body.iloc[-1]):
-            ages = [label.place for role, label in self.labels.items() if role in ("age", "born")]
+        if len(body) and any(ANSWERS["total"].fullmatch(plain(cell)) for cell in body.iloc[-1]):
+            ages = [label.place for role, label in self.labels.items() if role in _AGES]
             if not any(re.search(r"\d", str(cell)) for cell in body.iloc[-1][ages]):
                 self.notes.append(f"Row {body.index[-1]} is a total, and no member.")
                 body = body.iloc[:-1]
@@ -178,13 +209,7 @@ class People:
         """Whose status speaks of a death, and not of a pension that somebody else's has left."""
         if "status" not in self:
             return np.zeros(len(self.body), bool)
-
-        def is_dead(cell: Any) -> bool:
-            words = ANSWERS["ceased"].sub("", plain(cell)).strip(" (-:,")
-            others = re.sub(r"\b(no|without) \w+", "", words)
-            return bool(ANSWERS["dead"].match(words) and not ANSWERS["survivor"].search(others))
-
-        return self.each("status", is_dead)
+        return self.each("status", speaks_of_death)
 
     def empty(self, role: str) -> Array:
         """Which cells are blank. All are, in a column that is not there."""
@@ -192,10 +217,7 @@ class People:
             return np.ones(len(self.body), bool)
         if self.cells(role).dtype.kind in "fiubM":
             return self.cells(role).isna().to_numpy()
-        return self.each(
-            role,
-            lambda cell: pd.isna(cell) or plain(cell) in _BLANK or bool(_NO_DATE.match(str(cell))),
-        )
+        return self.each(role, is_blank)
 
     def numbers(self, role: str, low: float, high: float, default: float | None = None) -> Array:
         """A column of numbers in a range. Empty cells take the default: one in range, or NaN."""
