@@ -256,9 +256,7 @@ def test_each_line_of_advice_ends_with_the_file_read(tmp_path, text):
 
 @pytest.mark.slow
 def test_the_advice_on_every_test_file():
-    no_mortality = (
-        "matrix|stmf|scale_alone|period_beside|ratetable"  # no option can mend these
-    )
+    no_mortality = "matrix|stmf|scale_alone|period_beside|ratetable"  # no option can mend these
     for path in INPUTS.iterdir():
         if not re.match("members|records|expected|curve|scale_(fx|short)", path.name):
             assert bool(follow(path, {})) != bool(re.match(no_mortality, path.name)), path

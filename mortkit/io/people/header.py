@@ -89,7 +89,10 @@ def _duration(name: str) -> str | None:
     if len(moments) == 1:
         role, rest = moments[0], _MOMENTS[moments[0]].sub("", rest)
     bare = ANSWERS["linking"].sub("", ANSWERS["remarks"].sub("", rest) if is_age else rest)
-    found = [ROLES.by_key.get(names.key(text)) for text in (words, rest, bare)]
+    trimmed = re.sub(
+        rf"^\s*{ANSWERS['linking'].pattern}|{ANSWERS['linking'].pattern}\s*$", "", rest
+    )
+    found = [ROLES.by_key.get(names.key(text)) for text in (words, rest, trimmed, bare)]
     known = next((one for one in found if one in ("age", "entry_age", "exit_age", "time")), None)
     return known and (role or known)
 

@@ -37,7 +37,8 @@ def deaths(people: People, given: Mapping[Any, str] | None, dated: Array | None)
     if None in meanings.values():
         raise _not_understood(people, role, meanings, codes)
     dead = [code or "blank" for code, meaning in meanings.items() if meaning]
-    people.sheet.note(f"the column {people.names[role]}", f"a death is {listed(dead) or 'nothing'}")
+    if role == "status" or given:
+        people.sheet.note(f"a death, under {people.names[role]}", listed(dead) or "none")
     return np.array([meanings[code] for code in codes], bool)[rows]
 
 
