@@ -48,7 +48,7 @@ def remarks(levels: Levels, original: list[StudyRow]) -> Iterator[str]:
         )
     if any(abs(row.ratio - row.actual / row.expected) > 10 * _VISIBLE for row in original):
         yield "The study's ratios were edited, and differ from its actual over expected deaths."
-    if first.period[0][:4] <= "2021" and first.period[1][:4] >= "2020":
+    if first.period and first.period[0][:4] <= "2021" and first.period[1][:4] >= "2020":
         yield (
             "The study includes the pandemic. Its ratio keeps any excess deaths of those years "
             f"that its standard, {levels.rows[0].standard}, does not have."

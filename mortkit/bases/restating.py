@@ -17,8 +17,9 @@ _SAME = 0.02  # a standard whose expected deaths are this close is taken to be t
 
 def restated(rows: list[StudyRow], stated: Stated) -> tuple[list[StudyRow], list[str]]:
     """The rows against the basis without its level, and any doubts about that."""
-    if not rows[0].cells:
-        doubt = "The study does not say what its standard was, so it is not restated. If that "
+    if not rows[0].period:
+        lacks = "has no dates" if rows[0].cells else "does not say what its standard was"
+        doubt = f"The study {lacks}, so it is not restated. If its "
         doubt += "standard lacked the improvement of this basis, improvement is counted twice."
         return rows, [doubt] * any(stated.improvements)
     grids = [row.grid for row in rows]

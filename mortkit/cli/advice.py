@@ -1,8 +1,11 @@
 """The library's advice in the words of the command line."""
 
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
+from typing import Any
 
 from mortkit._utils.advice import Advice, worded
 from mortkit._utils.common import DataError, span
@@ -15,7 +18,7 @@ def _flag(advice: Advice, prefix: str) -> str:
     option, value = advice
     if option in ("sexes", "status") and value:
         value = ",".join(f"{code}:{meaning}" for code, meaning in value.items())
-    if isinstance(value, str) and " " in value:
+    if isinstance(value, str) and re.search(r"[\s()&;|<>]", value):
         value = f'"{value}"'
     if option in _READ:
         return f"--{prefix}read {option}={'' if value is None else value}"
@@ -42,8 +45,15 @@ def for_the_command_line(message: object, prefix: str = "") -> str:
 
 @contextmanager
 def about_people(prefix: str) -> Iterator[None]:
-    """Word the errors that arise inside for the file of members or records."""
+    """Word the errors and warnings that arise inside for the file of members or records."""
+    show = warnings.showwarning
+
+    def reworded(message: Any, *rest: Any, **more: Any) -> None:
+        show(for_the_command_line(message, prefix), *rest, **more)
+
     try:
-        yield
+        with warnings.catch_warnings():
+            warnings.showwarning = reworded
+            yield
     except DataError as error:
         raise DataError(for_the_command_line(error, prefix)) from None

@@ -1,5 +1,7 @@
 """Read a file of an improvement scale."""
 
+import re
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,9 +11,9 @@ from mortkit._utils.common import DataError, PathLike, warn
 from mortkit.data.grid import Grid
 from mortkit.data.labels import TOTALS, age_widths, sex_in, without_sex
 from mortkit.io.formats.files import Opener
-from mortkit.io.layout import names
+from mortkit.io.layout import names, sexes
 from mortkit.io.layout.choices import chosen
-from mortkit.io.layout.sheet import Account
+from mortkit.io.layout.sheet import Account, Sheet
 from mortkit.io.meaning.assemble import Cells, named_errors
 from mortkit.io.meaning.guesses import median
 from mortkit.io.stages import checked, tables_in
@@ -41,7 +43,8 @@ def read_scale(path: PathLike, table: Grid, wanted: str | None) -> Grid:
             )
     for text in account.warnings:
         warn(text, UserWarning)
-    axes = draft.ages, age_widths(draft.ages, draft.widths), draft.years, draft.populations
+    populations = _with_sexes(draft.populations, pieces[0].sheet)
+    axes = draft.ages, age_widths(draft.ages, draft.widths), draft.years, populations
     grid = Grid(*axes, {names.SCALE: rates}, name=pieces[0].sheet.called or Path(path).name)
     kinds = list(map(_kind, grid.populations))
     distinct, needed = list(dict.fromkeys(kinds)), set(map(_kind, table.populations))
@@ -49,11 +52,21 @@ def read_scale(path: PathLike, table: Grid, wanted: str | None) -> Grid:
         return grid
     kind = distinct[chosen("scale", wanted, [[one] for one in distinct], str(path))]
     kept = grid.take(p=np.array(kinds) == kind)
-    sexes = tuple(sex_in(name) or "total" for name in kept.populations)
-    return replace(kept, populations=sexes, name=f"{grid.name} ({kind})")
+    plain_names = tuple(sex_in(name) or "total" for name in kept.populations)
+    return replace(kept, populations=plain_names, name=f"{grid.name} ({kind})")
+
+
+def _with_sexes(populations: Sequence[str], sheet: Sheet) -> tuple[str, ...]:
+    """Names that differ only by M and F, or by the actuaries' x and y, are the two sexes."""
+    spelled = sexes.in_labels(populations, sheet, {})
+    for men in populations:
+        found = re.fullmatch(r"(.+?)\W*x\)?", men)
+        if found and (women := re.sub(r"x(?=\)?$)", "y", men)) in populations:
+            spelled |= {men: f"{found[1]} male", women: f"{found[1]} female"}
+    return tuple(spelled.get(name, name) for name in populations)
 
 
 def _kind(population: str) -> str:
     """What is left of a name without its sex."""
     words = [word for word in without_sex(population).split() if word not in TOTALS]
-    return " ".join(words).strip(" -:,()") or "total"
+    return re.sub(r"\(\W*\)", "", " ".join(words)).strip(" -:,") or "total"

@@ -160,7 +160,7 @@ def compared(observed: Observed, table: Rates, level: float) -> pd.DataFrame:
     }
     about["standard"] = standard.name, int(standard.mid_years[0]), int(standard.mid_years[-1])
     study.attrs = dict(about)
-    if period and "year" not in groups:  # one by year, or without dates, cannot be restated
+    if "year" not in groups:  # one by year cannot be restated
         about["standard"] = getattr(table, "sentence", standard.name + _for_the_year(standard))
         study.attrs[ROWS] = {
             repr(index): StudyRow.of(

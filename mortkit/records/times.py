@@ -9,11 +9,13 @@ import datetime as dt
 import re
 
 import numpy as np
+import pandas as pd
 
 from mortkit._utils.advice import advice, either
 from mortkit._utils.common import Array, one_of
 from mortkit.io.layout import numbers, qualifiers
 from mortkit.io.people.dates import PER_YEAR, time_unit
+from mortkit.io.people.header import dates_the_age
 from mortkit.io.people.rows import People
 from mortkit.records.clock import Ages, Clock, Days, DecimalYears
 
@@ -24,6 +26,7 @@ OLDEST = 125
 _RULES = (
     ("entry", "exit", -1, "time"),
     ("exit", "entry", 1, "time"),
+    ("born", "age_date", -1, "entry_age"),
     ("born", "entry", -1, "entry_age"),
     ("born", "exit", -1, "exit_age"),
     ("entry", "born", 1, "entry_age"),
@@ -43,8 +46,11 @@ def read_times(people: People, unit: str | None, coded: bool) -> tuple[Clock, di
         people.rename("died", "death_date")
     durations = _Durations(people, unit)
     durations.from_entry_and_exit()
-    if "age" in people and "time" in people and "entry_age" not in people:
+    is_plain_age = "age" in people and not qualifiers.says("present", people.names["age"])
+    if is_plain_age and "time" in people and "entry_age" not in people:
         people.rename("age", "entry_age")  # as survival analysts mean it
+    if "entry_age" in people and "entry" in people and "born" not in people:
+        _find_the_date_of_the_age(people)
     clock, times = _dates(people)
     if not {"born", "entry"} <= times.keys() or not times.keys() & {"exit", "death_date"}:
         for target, base, sign, role in _RULES * 2:
@@ -61,6 +67,15 @@ def read_times(people: People, unit: str | None, coded: bool) -> tuple[Clock, di
     return clock, times
 
 
+def _find_the_date_of_the_age(people: People) -> None:
+    """A policy may have been issued, or a disease diagnosed, long before the study began."""
+    age = people.names["entry_age"]
+    if not dates_the_age(people.names["entry"], age):
+        for name in [name for name in people.unused if dates_the_age(name, age)][:1]:
+            people.take(name, "age_date")
+            people.flag_rows(people.empty("age_date"), "age_date", "")
+
+
 def _holds_dates(people: People) -> bool:
     cells = map(str, people.distinct("died")[1][:50])
     return any(re.search(r"\d{4}|\d\d\W+\w+\W+\d|\d\W+\w+\W+\d\d|\w{3}\W\d\d", c) for c in cells)
@@ -68,7 +83,7 @@ def _holds_dates(people: People) -> bool:
 
 def _dates(people: People) -> tuple[Clock, dict[str, Array]]:
     """The columns of dates. They are decimal years if all of them look so."""
-    roles = [role for role in DATES if role in people]
+    roles = [role for role in (*DATES, "age_date") if role in people]
     if not roles:
         return Ages(), {"born": np.zeros(len(people.body))}
     firsts = (str(cell).strip() for role in roles for cell in people.cells(role).head(50).dropna())
@@ -108,6 +123,9 @@ class _Durations:
             if is_age and qualifiers.says("last_birthday", name):
                 self.known[role] += 0.5
                 people.sheet.note(f"the ages under {name}", "raised by half a year, on average")
+            elif is_age and qualifiers.says("next_birthday", name):
+                self.known[role] -= 0.5
+                people.sheet.note(f"the ages under {name}", "lowered by half a year, on average")
             elif is_age and not (values % 1).any() and unit == "years":
                 people.sheet.note(f"the whole ages under {name}", "taken as exact ages")
         return self.known[role]
@@ -128,17 +146,31 @@ class _Durations:
             return
         starts, stops = (people.numbers(role, 0, 10**6) for role in ends)
         age = next((role for role in ("entry_age", "age") if role in people), None)
-        if age and np.nanmin(starts) == 0:
-            ages = [self.years(age) + self.years(role) for role in ends]
+        are_ages = np.nanmin(starts) >= _YOUNGEST_ENTRY and np.nanmax(stops) <= OLDEST
+        if age and (np.nanmin(starts) == 0 or not (are_ages or self._agrees(age, starts))):
+            ages = [self._at_time_zero(age) + self.years(role) for role in ends]
             self.known |= zip(("entry_age", "exit_age"), ages)
             people.rename(age, "first_age")
-        elif not (np.nanmin(starts) >= _YOUNGEST_ENTRY and np.nanmax(stops) <= OLDEST):
+        elif not are_ages:
             entry, leave = (people.names[role] for role in ends)
             problem = f"{entry} and {leave} hold neither dates nor years. If they are ages, give "
             as_ages = advice("columns", {"entry_age": entry, "exit_age": leave})
             raise people.sheet.error(None, problem + as_ages + ". If not, an age is needed too")
         for role in ends:
             people.rename(role, f"{role}_age")
+
+    def _agrees(self, age: str, starts: Array) -> bool:
+        return bool(np.nanmedian(abs(self.years(age) - starts)) <= 1)
+
+    def _at_time_zero(self, age: str) -> Array:
+        """Where a person's age changes from row to row, it is the age at each row's start."""
+        ages, people = self.years(age), self.people
+        if "id" not in people or people.empty("id").any():
+            return ages
+        ids = people.distinct("id")[0]
+        if (pd.Series(ages).groupby(ids).nunique() <= 1).all():
+            return ages
+        return pd.Series(ages - self.years("entry")).groupby(ids).transform("max").to_numpy()
 
     def _is_small(self, role: str) -> bool:
         cells = [str(cell).strip() for cell in self.people.cells(role).head(200).dropna()]
@@ -163,7 +195,7 @@ def _require(people: People, times: dict[str, Array]) -> None:
         what, roles = "a date of birth or an age", ("born", "entry_age", "exit_age")
     elif "entry" not in times or "born" not in times:
         what, roles = "the start of observation", ("entry", "entry_age", "time")
-    elif not times.keys() & {"exit", "death_date"} and "died" not in people:
+    elif not times.keys() & {"exit", "death_date"}:
         what, roles = "the end of observation", ("exit", "exit_age", "time")
     else:
         return

@@ -285,3 +285,62 @@ def test_eiopas_workbook(tmp_path):
     assert value == pytest.approx(mk.value(men, members, rates).present_value)
     with pytest.raises(mk.DataError, match="interest is no file"):
         mk.annuity(men, 65, 0.03, curve=name)
+
+
+@pytest.mark.parametrize("header", ["Laufzeit (M),rate", "term_m,rate", "Löptid (mån),rate"])
+def test_a_header_may_abbreviate_its_months(file, header):
+    assert read_curve(file(header, [12, 24], [0.02, 0.03])) == {1: 0.02, 2: 0.03}
+
+
+@pytest.mark.parametrize(
+    ("header", "columns", "cause"),
+    [
+        ("term,rate", ([12, 24, 60, 120], [0.02] * 4), "do not look like years"),
+        ("term,rate", ([1, 2], [2.0, 2.2]), "put % in the header"),
+        ("term,rate", (["4W", "1Y", "2Y"], ["#DIV/0!", 0.02, 0.02]), "row of 4W"),
+        ("Date,1 Yr,2 Yr,5 Yr", (["2025-06-30"], [2.0], [2.1], [2.2]), "along a row"),
+    ],
+)
+def test_a_curve_is_refused_for_its_true_cause(file, header, columns, cause):
+    with pytest.raises(mk.DataError, match=cause):
+        read_curve(file(header, *columns))
+
+
+def test_curves_under_one_another(file):
+    path = file("currency,term,rate (bp)", ["GBP", "GBP", "EUR", "EUR"], [1, 2] * 2, [3, 4, 5, 6])
+    with pytest.raises(mk.DataError, match="Choose from GBP, EUR"):
+        read_curve(path)
+    assert read_curve(path, "eur") == {1: 0.0005, 2: 0.0006}
+
+
+@pytest.mark.parametrize(
+    ("header", "scale"),
+    [("F1(x),F1(y),F2(x),F2(y)", "F2"), ("low M,low F,high M,high F", "high")],
+)
+def test_a_chosen_scale_keeps_its_two_sexes(file, header, scale):
+    table = file("age,qx male,qx female", AGES, Q, Q)
+    scales = file(
+        f"age,{header}", AGES, *([r] * 30 for r in (0.03, 0.03, 0.02, 0.01)), name="s.csv"
+    )
+    q = mk.basis(table, year=2020, improvement=scales, scale=scale).rates.qx.sel(age=70)
+    ratio = q.sel(year=2021) / q.sel(year=2020)
+    assert_allclose(ratio.sel(population=["male", "female"]), [0.98, 0.99])
+
+
+def test_q_in_per_cent_beside_m_per_mille_is_refused(file):
+    with pytest.raises(mk.DataError, match="another unit"):
+        mk.read(file("age,qx,mx", AGES, Q * 100, M * 1000), per=1000)
+
+
+def test_a_title_and_a_number_on_each_printed_page(tmp_path):
+    rows = [f"{age} {q}" for age, q in zip(AGES, Q)]
+    pages = [
+        "\n".join(["Sterbetafel 2018", "", "Alter qx", *part]) for part in (rows[:9], rows[9:])
+    ]
+    (tmp_path / "t.txt").write_text("\n\n  1\n".join(pages) + "\n")
+    assert_allclose(mk.read(tmp_path / "t.txt").qx.values.ravel(), Q)
+
+
+def test_a_blocks_labels_may_stand_in_a_row_of_their_own(file):
+    path = file("sex,year,age,qx\nmale,2001,,", ["male"] * 30, [2001] * 30, AGES, Q)
+    assert_allclose(mk.read(path).qx.values.ravel(), Q)

@@ -167,3 +167,80 @@ def test_rs_own_records(tmp_path, name):
         data = mk.exposure(tmp_path / "x.rda", **options)
     assert data.deaths.sum() == deaths
     assert data.exposure.sum().item() == pytest.approx(years, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("status (1=in force; 2=dead)", [2, 1, 1, 2]),
+        ("status (1=in force; 0=dead)", [0, 1, 1, 0]),
+        ("status (0=dead)", [0, 1, 1, 0]),
+        ("status (1=censored)", [0, 1, 1, 0]),
+        ("Status (0=died of disease, 1=no event)", [0, 1, 1, 0]),
+    ],
+)
+def test_a_key_in_the_header_overrules_the_usual_flags(header, cells):
+    assert dead(header, cells) == [1, 0, 0, 1]
+
+
+def test_dates_of_death_show_which_flag_is_a_death():
+    dates = {"status": [0, 1, 1, 0], "date of death": [2011.0, None, None, 2018.0]}
+    assert mk.exposure(pd.DataFrame({**SPELLS, **dates})).deaths.sum() == 2
+
+
+def test_a_flag_of_censoring_is_not_offered_as_a_death_alone():
+    with pytest.raises(mk.DataError, match=r'"died": "NAME".*"alive": "NAME"'):
+        dead("censored", [0, 1, 1, 0])
+    with pytest.warns(UserWarning, match='"alive": "censored"'):
+        dead("censored", [0, 1, 1, 0], columns={"died": "censored"})
+    assert dead("censored", [0, 1, 1, 0], columns={"alive": "censored"}) == [1, 0, 0, 1]
+
+
+@pytest.mark.parametrize(
+    ("columns", "first_age"),
+    [
+        ({"issue age": 60, "issue date": 2000.0, "entry": 2010.0, "exit": 2015.0}, 70),
+        ({"age at diagnosis": 60, "year of diagnosis": 2000, "entry": 2010, "exit": 2015}, 70),
+        ({"issue age": 70, "issue date": 2010.0, "exit": 2015.0}, 70),
+        ({"birth": 1940.0, "issue date": 2000.0, "entry": 2010.0, "exit": 2015.0}, 70),
+        ({"entry age (next birthday)": 71, "years": 5}, 70),
+        ({"id": 1, "age": [70, 72], "start (years)": [0, 2], "stop (years)": [2, 5]}, 70),
+        ({"id": 1, "age": 69, "start (years)": [1, 2], "stop (years)": [2, 6]}, 70),
+    ],
+)
+def test_an_age_is_tied_to_the_moment_that_it_names(columns, first_age):
+    died = [0, 1] if "id" in columns else [1]
+    data = mk.exposure(pd.DataFrame({**columns, "died": died}))
+    assert data.ages[0] == first_age
+    assert_allclose(data.exposure.sum(), 5)
+
+
+def test_an_attained_age_may_be_either_end():
+    records = pd.DataFrame({"attained age": [75], "years": 5, "died": 1})
+    with pytest.raises(mk.DataError, match="at entry or at exit"):
+        mk.exposure(records)
+
+
+@pytest.mark.filterwarnings("ignore:.*Use fewer groups")
+def test_a_study_without_dates_sets_the_level_of_a_basis(tmp_path):
+    ages = np.arange(50, 111)
+    mx = 0.01 * 1.1 ** (ages - 60.0).clip(max=45)
+    table = mk.MortalityData.from_arrays(mx=mx[:, None], ages=ages, years=[2020])
+    records = AGES.rename(columns={"start": "age"}).assign(section=["a", "b", "b"])
+    records = pd.concat([records] * 30 + [records.assign(died=0)] * 150)
+    study = mk.experience(records, table, by="section")
+    mk.save(study, tmp_path / "study.csv")
+    with pytest.warns(UserWarning, match="has no dates, so it is not restated"):
+        basis = mk.basis(table, year=2020, improvement=0.01, percent=tmp_path / "study.csv")
+    assert "section b" in str(basis)
+
+
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/New_York", ""])
+def test_times_from_r_keep_their_local_day(tmp_path, zone):
+    script = f"""Sys.setenv(TZ = "Asia/Tokyo"); day <- function(x) as.POSIXct(x, tz = "{zone}")
+    saveRDS(data.frame(birth = day("1940-06-01"), entry = day("2010-01-01"),
+                       exit = day("2015-01-01"), died = 1), "r.rds")"""
+    subprocess.run(["Rscript", "-e", script], cwd=tmp_path, check=True)
+    data = mk.exposure(tmp_path / "r.rds")
+    assert (data.years[0], data.years[-1]) == (2010, 2015)

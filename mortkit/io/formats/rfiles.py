@@ -44,7 +44,8 @@ def _objects(content: bytes, source: str, stem: str) -> dict[str, Any]:
             raise DataError(f"{source} holds {_RATE_TABLE}.") from error
         raise DataError(
             f"{source} cannot be read as an R data file ({error!r}). It is damaged, or has a "
-            "function or another object that is not data. Save the data frame alone."
+            "function, a Surv column or another object that is not plain data. Save a data frame "
+            "of plain columns alone."
         ) from error
 
 
@@ -52,7 +53,22 @@ def _dates(values: Any, attributes: Any, seconds: int) -> Array:
     """R counts from 1970, in days or in seconds."""
     counts: Array = np.ma.filled(np.ma.asarray(values, float), np.nan)
     dates = (np.nan_to_num(counts) * seconds).astype("M8[s]")
+    if seconds == 1:
+        dates = _local(dates, np.isfinite(counts), str(attributes.get("tzone", [""])[0]))
     return np.where(np.isfinite(counts), dates, np.datetime64("NaT", "s"))
+
+
+def _local(moments: Array, known: Array, zone: str) -> Array:
+    """R stores UTC, so a midnight in Berlin would fall on the day before."""
+    if zone:
+        return pd.DatetimeIndex(moments, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
+    # The zone was the computer's. Times that are all alike, but for summer time, are its midnights.
+    midnights = len(set((moments - moments.astype("M8[D]"))[known])) <= 3
+    return (
+        (moments + np.timedelta64(11, "h")).astype("M8[D]").astype("M8[s]")
+        if midnights
+        else moments
+    )
 
 
 def _refuse_a_rate_table(values: Any, attributes: Any) -> NoReturn:

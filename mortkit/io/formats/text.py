@@ -30,7 +30,7 @@ _PAGE, _OF = (any_of(CELL_WORDS[kind]) for kind in ("page", "of_pages"))
 _PAGE_FORMS = (
     r"[ \f]*[-–—~=*\[(]+ *\d{1,4} *[-–—~=*\])]+",  # -- 15 --
     rf"[- \f]*{_PAGE}\.? *\d{{1,4}}(?: *(?:/|{_OF}) *\d+)?[- ]*",  # Page 2 of 9
-    r"(?<=\n\n)[ \f]*\d{1,3}(?: */ *\d+)?(?= *\n?\Z| *\n *[\n\f])",  # 15, between empty lines
+    r"(?<=\n\n)[ \f]*\d{1,3}(?: */ *\d+)?(?= *\n?\Z| *\n *[\n\f]| *\n[^\W\d])",  # 15, alone
 )
 _PAGE_NUMBER = re.compile(f"^(?:{'|'.join(_PAGE_FORMS)}) *$", re.I | re.M)
 _LONGEST_PRINT = 2_000_000  # characters

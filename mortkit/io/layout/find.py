@@ -109,6 +109,8 @@ def _header(rows: Sequence[Row], first: int, wanted: Mapping[str, str]) -> list[
         names_labels = bool(row) and (names.role(row[0]) or names.key(row[0]) in wanted)
         if _is_data(row) or len(header) == _LEVELS:
             break
+        if across and all(cell in ("", below) for cell, below in zip(row, rows[first])):
+            continue  # the first row's labels, as a heading
         if not across and not (names_labels and names.role(row[0]) not in names.MEASURED):
             if header and any(row):
                 break  # a title

@@ -50,7 +50,9 @@ class Roles:
     def __init__(
         self, *sections: str, phrases: Callable[[str, list[str]], list[str]] = lambda _, w: w
     ) -> None:
-        words = {role: names for name in sections for role, names in section(name).items()}
+        words: dict[str, list[str]] = {}
+        for role, names in (item for name in sections for item in section(name).items()):
+            words.setdefault(role, []).extend(names)
         self.by_key = {key(name): role for role, names in words.items() for name in names}
         self.inside = {role: re.compile(any_of(phrases(role, w))) for role, w in words.items()}
 

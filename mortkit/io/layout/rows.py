@@ -94,6 +94,9 @@ def _has_values(columns: Columns, label: int) -> Array:
     for column in columns.values:
         has_values[doubtful] |= where(body[column.position].iloc[doubtful], _is_number)
     repeated = where(body[label], lambda text: text and plain(text) in header)
+    titles = {" ".join(line.split()) for line in columns.sheet.title.splitlines()} - {""}
+    for row in doubtful[has_values[doubtful]][:_MANY] if titles else ():  # on each printed page
+        has_values[row] = " ".join(filter(None, map(_text, body.iloc[row]))) not in titles
     return has_values & ~(repeated | _repeats_the_header(columns, doubtful))
 
 

@@ -15,9 +15,11 @@ def by_birth(columns: Columns, title: Title, rows: pd.DataFrame) -> bool | None:
     name = "".join(columns.header[columns.dates[0] :][:1]) if columns.dates else ""
     if columns.dates and "year" not in columns.roles:
         return True
+    born = any(qualifiers.by_birth(label) for one in columns.values for label in one.labels)
+    if title.cohort or born:
+        _refuse_a_mixture(columns)
     if not title.cohort or qualifiers.says("by_period", name):
         return False
-    _refuse_a_mixture(columns)
     if not title.cohort_in_title_only or not (columns.dates or columns.values[0].period):
         return True
     text = " ".join(lines_of(columns.sheet))

@@ -23,6 +23,7 @@ from mortkit.io.meaning.long_format import Records
 # The lowest real mortality at these ages, as a share of the usual. Up to half more is doubtful.
 _LOWEST, _DOUBTFUL = ([60, 90], [0.12, 0.3]), 1.5
 _OLD, _VERY_OLD = 50, 90
+_APART = 7  # q and m: more than the width of a group explains, and less than per cent to per mille
 _FAR = 30  # a factor between two rates that only a wrong unit explains
 
 
@@ -284,7 +285,7 @@ def q_agrees_with_m(draft: Draft) -> None:
         ratio = median(
             np.where((q > 0) & (q <= 1) & (m <= 1), q / rates.m_to_q(m, draft.reach), np.nan)
         )
-        if ratio > _FAR or ratio < 1 / _FAR:
+        if not 1 / _APART <= ratio <= _APART and not np.isnan(ratio):
             raise DataError(
                 f"q is {ratio:.2g} times what m implies, so one of them has another unit or is "
                 'another quantity. Put its unit in its header, as in "per 1,000", or take it out.'

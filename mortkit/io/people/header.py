@@ -11,7 +11,10 @@ from mortkit.io.layout import names, qualifiers
 from mortkit.io.layout.sheet import Sheet
 from mortkit.io.people.dates import without_units
 
-ROLES = names.Roles("people", phrases=lambda _, words: list(map(qualifiers.words_of, words)))
+ROLES = names.Roles(
+    "people", "people_otherwise", phrases=lambda _, words: list(map(qualifiers.words_of, words))
+)
+_OTHERWISE = names.Roles("people_otherwise")
 ANSWERS = {kind: re.compile(any_of(words)) for kind, words in section("answers").items()}
 _WORDS = {kind: "|".join(words) for kind, words in section("answers").items()}
 _COMPOUND = re.compile(rf"(?<=[a-z]{{4}})(?=({_WORDS['compound']})\b)")
@@ -69,7 +72,7 @@ def read_label(name: str, roles: Collection[str]) -> Label | None:
         return Label("id", plain=False)
     for text, rest in ((name, ""), (bracket + before, ""), (before, bracket)):
         if (role := ROLES.by_key.get(names.key(text))) in roles:
-            return qualified(str(role), name, rest, True)
+            return qualified(str(role), name, rest, True)._replace(plain=not _OTHERWISE.of(text))
     words = _COMPOUND.sub(" ", qualifiers.words_of(names.spaced(before)))
     if not (inside := ROLES.within(words, (role for role in roles if role not in _WHOLE_NAMES))):
         return None
@@ -84,6 +87,7 @@ def _duration(name: str) -> str | None:
     """The role of an age or a time of follow-up, such as "Age at entry" or "time (days)"."""
     words = qualifiers.words_of(names.spaced(name))
     rest = qualifiers.without("last_birthday", without_units(words))
+    rest = qualifiers.without("next_birthday", rest)
     role, is_age = None, ROLES.inside["age"].search(rest)
     moments = [role for role, pattern in _MOMENTS.items() if is_age and pattern.search(rest)]
     if len(moments) == 1:
@@ -95,6 +99,14 @@ def _duration(name: str) -> str | None:
     found = [ROLES.by_key.get(names.key(text)) for text in (words, rest, trimmed, bare)]
     known = next((one for one in found if one in ("age", "entry_age", "exit_age", "time")), None)
     return known and (role or known)
+
+
+def dates_the_age(name: str, age: str) -> bool:
+    """Whether a column is the date of the event in an age's name: "issue date" for "issue age"."""
+    own, of_age = (qualifiers.words_of(names.spaced(text)) for text in (name, age))
+    events = set(_MOMENTS["entry_age"].findall(of_age))
+    rest = ANSWERS["linking"].sub("", " ".join(w for w in own.split() if w not in events)).strip()
+    return bool(events & set(own.split()) and ANSWERS["date"].fullmatch(rest))
 
 
 def qualified(role: str, name: str, rest: str, is_plain: bool) -> Label:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mortkit._utils import limits
-from mortkit._utils.advice import advice
+from mortkit._utils.advice import advice, either
 from mortkit._utils.common import Array, DataError, PathLike, listed, warn
 from mortkit.data.labels import sex_in
 from mortkit.data.vocabulary import plain
@@ -122,7 +122,8 @@ class People:
         for group in (group for group in needed if not chosen.keys() & group):
             if doubtful := [found[role][0] for role in group if role in found]:
                 raise header.not_understood(sheet, doubtful[0])
-            raise self.missing(" or ".join(group), advice("columns", {group[0]: "NAME"}))
+            choices = either([advice("columns", {role: "NAME"}) for role in group[:4]])
+            raise self.missing(" or ".join(group), choices)
         self.names = {role: sheet.header[label.place] for role, label in chosen.items()}
         used = {one.place for one in (*chosen.values(), *found.get("id", ()))}
         self.unused = [
@@ -145,12 +146,16 @@ class People:
         place, name = self.labels.pop(role).place, self.names.pop(role)
         self.unused += [name] * all(label.place != place for label in self.labels.values())
 
+    def take(self, name: str, role: str) -> None:
+        """Give a role to a column that has none. It then counts as used."""
+        self.labels[role] = header.as_given(self.sheet, "group", name)
+        self.names[role] = self.sheet.header[self.labels[role].place]
+        self.unused = [other for other in self.unused if other != self.names[role]]
+
     def column(self, name: str, numeric: bool) -> pd.Series:
-        """Any column, by its role or its header. It then counts as used."""
+        """Any column, by its role or its header."""
         if name not in self:
-            self.labels[name] = header.as_given(self.sheet, "group", name)
-            self.names[name] = self.sheet.header[self.labels[name].place]
-            self.unused = [other for other in self.unused if other != self.names[name]]
+            self.take(name, name)
         if numeric:
             return pd.Series(self.numbers(name, -1e15, 1e15), self.body.index)
         self.flag_rows(self.empty(name), name, "")

@@ -1,5 +1,6 @@
 """Who has died, by a column of flags or statuses. Every code in it has to be understood."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ from mortkit.io.people.rows import People, is_blank, speaks_of_death
 
 COLUMNS = "died", "alive", "status"  # the first of these that a list has is used
 _OTHERS = "else"  # in status=, the key for all the codes that are not named or understood
+_KEY = re.compile(r"(\w+) ?[=:] ?([a-z][a-z -]*?) *(?=[,;/|)\]]|\w+ ?[=:]|$)")
 Meanings = dict[str, bool | None]  # whether each code is a death; None if that is not known
 
 
@@ -30,21 +32,29 @@ def deaths(people: People, given: Mapping[Any, str] | None, dated: Array | None)
     meanings = _by_their_words(codes, people.names[role], role, not given)
     if given:
         meanings = _as_given(meanings, given, people)
+    elif role == "died" and _word(plain(people.names[role])) is False:
+        problem = f"A 1 or a yes under {people.names[role]} is taken for a death. If it is a "
+        people.warn(problem + "survivor, give " + advice("columns", {"alive": people.names[role]}))
     if dated is not None and dated.any():
-        for code in [code for code, dead in meanings.items() if dead is None]:
-            with_date = dated[np.isin(rows, np.flatnonzero(np.array(codes) == code))]
-            meanings[code] = bool(with_date[0]) if with_date.all() == with_date.any() else None
+        of_row = np.array(codes)[rows]
+        shares = {code: dated[of_row == code].mean() for code in meanings}
+        # If exactly the survivors have dates of death, the flags were read the wrong way round.
+        inverted = not given and all(shares[code] == (not dead) for code, dead in meanings.items())
+        for code, dead in meanings.items():
+            if dead is None or (inverted and len(meanings) > 1 and _word(code) is None):
+                meanings[code] = bool(shares[code]) if shares[code] in (0, 1) else None
     if None in meanings.values():
         raise _not_understood(people, role, meanings, codes)
-    dead = [code or "blank" for code, meaning in meanings.items() if meaning]
+    fatal = [code or "blank" for code, meaning in meanings.items() if meaning]
     if role == "status" or given:
-        people.sheet.note(f"a death, under {people.names[role]}", listed(dead) or "none")
+        people.sheet.note(f"a death, under {people.names[role]}", listed(fatal) or "none")
     return np.array([meanings[code] for code in codes], bool)[rows]
 
 
 def _by_their_words(codes: list[str], header: str, role: str, flags: bool) -> Meanings:
     """By the vocabulary and by a key in the header. With ``flags``, also as yes and no."""
-    key = sexes.key_in(header)  # as in "Status (1=alive, 2=dead)"
+    # As in "Status (1=in force, 2=dead)".
+    key = sexes.key_in(header) | {c: w for c, w in _KEY.findall(plain(header)) if c in codes}
     words = {code: key.get(code, code) for code in sorted(set(codes))}
     meanings = {code: _word(word) for code, word in words.items()}
     rest = {code: word for code, word in words.items() if code and meanings[code] is None}
@@ -54,13 +64,18 @@ def _by_their_words(codes: list[str], header: str, role: str, flags: bool) -> Me
         flags = (
             flags and not initials and not ANSWERS["of_life"].search(plain(names.spaced(header)))
         )
+    # A 1 or a yes is a death, unless the column's name or its key says otherwise.
+    keyed = [
+        (code, dead) for code in key.keys() & {"0", "1"} if (dead := _word(key[code])) is not None
+    ]
+    yes_is_dead = (keyed[0][0] == "1") == keyed[0][1] if keyed else role != "alive"
     answers = {code: _yes_or_no(word) for code, word in rest.items()} if flags else {}
     # Beside a 2, even a 0 and a 1 are in doubt. And a status of nothing but 1 may be R's survivor.
     numbers = [answer for code, answer in answers.items() if code.isdigit()]
     only_ones = role == "status" and set(words.values()) == {"1"}
     if None not in numbers and not only_ones:
         for code, answer in answers.items():
-            meanings[code] = answer if answer is None else answer != (role == "alive")
+            meanings[code] = answer if answer is None else answer == yes_is_dead
     if "" in meanings and role != "alive" and all(v for code, v in meanings.items() if code):
         meanings[""] = False  # the column marks only the deaths
     return meanings
