@@ -17,7 +17,7 @@ latex:
     theme: manual  # Sphinx's own class needs half a gigabyte fewer fonts than Jupyter Book's
 
 sphinx:
-  local_extensions: {launch: book/_ext, links: book/_ext, printing: book/_ext}
+  local_extensions: {finding: book/_ext, launch: book/_ext, look: book/_ext, links: book/_ext, printing: book/_ext}
   extra_extensions:
     - sphinx.ext.autodoc
     - sphinx.ext.autosummary
@@ -59,7 +59,10 @@ sphinx:
         \setmonofont{DejaVu Sans Mono}[Scale=0.82, HyphenChar=None]
       preamble: \usepackage{printing}
     html_static_path: [book/_static]
+    html_logo: book/_static/logo.svg
+    html_favicon: book/_static/logo.svg
     html_css_files: [book.css]
     html_context: {default_mode: auto}  # or the theme reports an error on every page
     html_theme_options:
+      logo: {text: Mortality modelling with mortkit, alt_text: ""}
       navbar_persistent: []  # or the search box doubles, and the menu does not open on a phone

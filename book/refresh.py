@@ -53,6 +53,7 @@ def refresh(path: Path) -> None:
         client = NotebookClient(
             notebook, kernel_name="python3", timeout=900, record_timing=False, coalesce_streams=True
         )
+        client.extra_arguments = ["--InlineBackend.figure_formats=retina"]  # for dense screens
         client.execute(cwd=scratch, env={**os.environ, "TQDM_DISABLE": "1"})
     notebook.metadata = {
         "kernelspec": KERNEL,

@@ -7,6 +7,7 @@ install mortkit, into ``_build/notebooks``, and the workflow pushes them to a br
 
 import os
 import re
+import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -20,7 +21,8 @@ _INSTALL = """\
 from importlib.util import find_spec
 
 if find_spec("mortkit") is None:
-    %pip install -q "{requirement}"
+    %pip install -q --no-deps "{requirement}"
+    %pip install -q {libraries}
 """.rstrip()
 
 
@@ -44,6 +46,13 @@ def repository() -> Repository | None:
     return Repository(url, site, f"mortkit @ {url}/archive/{commit}.zip")
 
 
+def libraries() -> str:
+    """What mortkit needs, without JupyterLab: the notebook is running somewhere already."""
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))
+    needed = [one for one in project["project"]["dependencies"] if not one.startswith("jupyterlab")]
+    return " ".join(f'"{one}"' for one in needed)
+
+
 def standalone(path: Path, page: str, home: Repository) -> str:
     """A notebook that needs no folder around it: it installs mortkit, and links to the site."""
 
@@ -54,7 +63,7 @@ def standalone(path: Path, page: str, home: Repository) -> str:
     for cell in notebook.cells:
         if cell.cell_type == "markdown":
             cell.source = re.sub(r"\]\(([\w./-]+)\.(?:ipynb|md)", on_the_site, cell.source)
-    install = _INSTALL.format(requirement=home.requirement)
+    install = _INSTALL.format(requirement=home.requirement, libraries=libraries())
     notebook.cells.insert(1, nbformat.v4.new_code_cell(install, id="install"))
     return nbformat.writes(notebook)
 

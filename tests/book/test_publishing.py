@@ -68,7 +68,8 @@ def test_a_published_notebook_installs_mortkit_only_if_it_is_missing(built, monk
     if missing:
         monkeypatch.setattr("importlib.util.find_spec", lambda name: None)
     exec(TransformerManager().transform_cell(first), {"get_ipython": Shell})
-    assert asked == [("pip", f'install -q "mortkit @ {ARCHIVE}"')] * missing
+    assert asked[:1] == [("pip", f'install -q --no-deps "mortkit @ {ARCHIVE}"')] * missing
+    assert ('"anywidget>=' in str(asked)) == missing and "jupyterlab" not in str(asked)
 
 
 def test_the_pdf_is_whole(built):
@@ -82,7 +83,7 @@ def test_the_pdf_is_whole(built):
     text = subprocess.check_output(read, encoding="utf-8")
     assert re.match(rf"\s*Mortality modelling with mortkit\s+\w+ {mk.__version__}", text)
     assert re.search(r"\n *8 +The Lee-Carter model +\d+\n", text), "in the contents"
-    assert re.search(r"Chapter 42\s+Which model", text) and "Chapter 44" not in text
+    assert re.search(r"Chapter 42\s+Which model", text) and "Chapter 45" not in text
     source = "".join(path.read_text("utf-8") for path in LESSONS)
     assert text.count("A widget. Its controls") == source.count("data-widget=") > 0
     assert text.count("The solution in words") == source.count("The solution in words")

@@ -415,7 +415,6 @@ def test_the_workbench_from_two_files_to_a_scheme_and_its_report(page, lab, tmp_
     page.get_by_text("Assumptions of auto").click()
     page.get_by_label("long_term_rate").select_option("2%")
     step("Price")
-    page.get_by_label("I have a scheme's members").check()
     step("Scheme")
     drop("members.csv")
     expected = mk.value(mk.fit(danes, "auto", long_term_rate=0.02), members).present_value

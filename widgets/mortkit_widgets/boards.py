@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import ipywidgets
+import numpy as np
 
 import mortkit as mk
 from mortkit._utils.common import span
@@ -77,10 +78,37 @@ def board_view(board: mk.Comparison, measure: str, *notes: str) -> View:
             *board.remarks(measure),
         ],
         "charts": [
-            views.fold_diagram(data.years, board.folds),
+            views.fold_diagram(data.years, board.folds)
+            | {"movable": True, "forecasts": _forecasts(board, measure, colours)},
             views.ranking(board, measure, colours),
             *_splits(board, measure, colours),
         ],
+    }
+
+
+def _forecasts(board: mk.Comparison, measure: str, colours: Mapping[str, int]) -> dict[str, Any]:
+    """Each fold's forecasts and score. They are shown at the oldest age that always has deaths."""
+    (data,), (factor, name) = board.tables.values(), views.unit(measure)
+    q = data.cubes["q"][:, :, 0]
+    x = max(np.flatnonzero(((q > 0) & (q < 1)).all(axis=1) & (data.ages < 90)), default=0)
+    models = [
+        {
+            "name": model,
+            "colour": colours[model],
+            "y": [
+                views.rounded(1000 * o.forecast.q[x, :, 0])
+                for o in one.outcomes
+                if not isinstance(o, str)
+            ],
+            "scores": views.rounded(factor * one.score(measure, "fold")),
+        }
+        for model, one in board.complete.items()
+    ]
+    return {
+        "title": f"{views.per_thousand(data)}, age {data.ages[x]}, {data.populations[0]}",
+        "measure": name,
+        "observed": views.rounded(1000 * q[x]),
+        "models": models,
     }
 
 

@@ -1,5 +1,7 @@
 """The controls that ipywidgets lacks, and the plain names of all of them."""
 
+import contextlib
+import re
 from collections.abc import Callable, Iterable
 from typing import Any
 
@@ -7,6 +9,8 @@ import anywidget
 import ipywidgets
 import numpy as np
 import traitlets
+from ipywidgets.widgets.trait_types import InstanceDict, TypedTuple
+from ipywidgets.widgets.widget_description import DescriptionStyle
 
 from mortkit._utils import limits
 from mortkit_widgets.drawing.scripts import linked
@@ -53,6 +57,51 @@ def menu(options: Iterable[Any], value: Any, description: str = "") -> Any:
     return ipywidgets.Dropdown(options=list(options), value=value, description=description)
 
 
+def typed(control: Any, text: str) -> Any:
+    """The value of a slider for what was typed beside it: the nearest, or a rate as it is."""
+    options = [o if isinstance(o, tuple) else (str(o), o) for o in control.options]
+    is_range = isinstance(control, ipywidgets.SelectionRangeSlider)
+    wanted = _numbers(text.replace("-", " ") if is_range else text)
+    known = [(found[0], value) for words, value in options if (found := _numbers(words))]
+    if len(wanted) != 1 + is_range or not known:
+        return control.value
+    nearest = [min(known, key=lambda pair: abs(pair[0] - number)) for number in sorted(wanted)]
+    if is_range:
+        return tuple(value for _, value in nearest)
+    (number,), ((shown, value),) = wanted, nearest
+    if options[0][0].endswith("%") and known[0][0] < number < known[-1][0] and number != shown:
+        value = round(number / 100, 10)
+        control.options = sorted([*options, (f"{number:g}%", value)], key=lambda pair: pair[1])
+    return value
+
+
+def put(control: Any, value: Any) -> None:
+    """Set a control to a stored value, if it still offers that."""
+    if isinstance(control, ipywidgets.SelectionSlider) and isinstance(value, float):
+        value = typed(control, f"{100 * value:.10g}")  # a rate may have been typed
+    with contextlib.suppress(traitlets.TraitError):
+        control.value = value
+
+
+def _numbers(text: str) -> list[float]:
+    text = re.sub(r"(?<=[1-9]),(?=\d{3}\b)|(?<=\d0),(?=\d{3}\b)", "", text).replace(",", ".")
+    return list(map(float, re.findall(r"-?\d*\.?\d+", text)))
+
+
+class _PlainStyle(traitlets.HasTraits):
+    """Colab cannot draw the styles that ipywidgets 8 gives to text boxes and check boxes."""
+
+    style = InstanceDict(DescriptionStyle).tag(sync=True, **ipywidgets.widget_serialization)
+
+
+class TextBox(_PlainStyle, ipywidgets.Text):  # type: ignore[misc]
+    """A line of text."""
+
+
+class CheckBox(_PlainStyle, ipywidgets.Checkbox):  # type: ignore[misc]
+    """A box to tick."""
+
+
 def _script(name: str) -> str:
     return f"{linked('controls.js')}\nexport default {{ render: {name} }};"
 
@@ -62,8 +111,8 @@ class Ticks(anywidget.AnyWidget):  # type: ignore[misc]
 
     _esm = _script("ticks")
     description = traitlets.Unicode().tag(sync=True)
-    options = ipywidgets.widgets.trait_types.TypedTuple().tag(sync=True)
-    value = ipywidgets.widgets.trait_types.TypedTuple().tag(sync=True)
+    options = TypedTuple().tag(sync=True)
+    value = TypedTuple().tag(sync=True)
 
 
 class Upload(anywidget.AnyWidget):  # type: ignore[misc]
@@ -105,6 +154,8 @@ class Downloads(anywidget.AnyWidget):  # type: ignore[misc]
         self.on_msg(self._message)
 
     def _message(self, _: Any, message: dict[str, Any], buffers: list[Any]) -> None:
-        content = self._make(message["name"]) if message["name"] in self.files else None
-        if content is not None:
-            self.send(message, [content])
+        content = None
+        try:
+            content = self._make(message["name"]) if message["name"] in self.files else None
+        finally:  # with no content, the page says that nothing was saved
+            self.send(message, [] if content is None else [content])

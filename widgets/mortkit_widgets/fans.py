@@ -58,7 +58,13 @@ class Fan:
             series("observed", earlier, seen, PAST, dots=True),
             *fan(self.forecast.model, years, centre, bands),
         ]
-        return lines(f"Deaths per 1,000 aged {age}, {self.name}", "year", drawn)
+        width = self.past.widths[x]
+        span = f" within {width:g} years" * bool(1 < width < np.inf)
+        return lines(f"Deaths{span} per 1,000 aged {age}, {self.name}", self._years, drawn)
+
+    @property
+    def _years(self) -> str:
+        return "year of birth" if self.past.cohort else "year"
 
     def expectancy(self, age: int, count: int) -> Array:
         """Of the central rates and of each path, as (year, path)."""
@@ -72,7 +78,7 @@ class Fan:
         levels = (0.95, 0.8) if values.shape[1] > 1 else ()
         bands = [np.quantile(values[:, 1:], tails(level), axis=1) for level in levels]
         drawn = [*past, *fan(self.forecast.model, self.forecast.years[:count], values[:, 0], bands)]
-        return lines(f"Life expectancy at {age}, {self.name}", "year", drawn)
+        return lines(f"Life expectancy at {age}, {self.name}", self._years, drawn)
 
     def _from(self, age: int) -> Schedule:
         if age < self._lives.ages[0]:

@@ -12,7 +12,7 @@ import ipywidgets
 import traitlets
 
 import mortkit as mk
-from mortkit_widgets.controls import label
+from mortkit_widgets.controls import label, typed
 from mortkit_widgets.drawing.scripts import STYLE, linked
 from mortkit_widgets.drawing.views import View
 
@@ -24,6 +24,14 @@ class Canvas(anywidget.AnyWidget):  # type: ignore[misc]
     _css = STYLE
     view: View = traitlets.Dict().tag(sync=True)  # type: ignore[assignment]
     status = traitlets.Unicode().tag(sync=True)
+
+
+class ControlError(mk.DataError):
+    """A refusal of what one control holds. It is shown beside that control."""
+
+    def __init__(self, message: str, control: str) -> None:
+        super().__init__(message)
+        self.control = control
 
 
 @contextmanager
@@ -49,16 +57,17 @@ class Panel(ipywidgets.VBox):  # type: ignore[misc]
         self.controls, self.describe, self.published = dict(controls), describe, published
         self.canvas, self._busy = Canvas(), False
         self.chosen: dict[str, Any] = {}  # where the user last put each control
-        for name, control in self.controls.items():
+        self.cause = ""  # the control that was moved last, while a view could still be drawn
+        for place, (name, control) in enumerate(self.controls.items()):
             control.description = label(name, control.description)
-            control.layout.width = "100%"
-            if hasattr(control, "style"):
-                control.layout.width, control.layout.max_width = "420px", "98%"
-                control.style.description_width = "initial"
-                control.add_class("mk-control")
+            control.add_class(f"mk-place-{place}")  # by which live.js knows it
+            control.add_class("mk-control" if hasattr(control, "style") else "mk-whole-row")
+            if isinstance(control, ipywidgets.SelectionSlider | ipywidgets.SelectionRangeSlider):
+                control.add_class("mk-options")
             control.observe(lambda change, name=name: self._moved(name, change["new"]), "value")
         super().__init__(self.arranged())
-        self.canvas.on_msg(lambda _, values, buffers: self.move(**values))
+        self.add_class("mk-panel")
+        self.canvas.on_msg(lambda _, message, buffers: self._from_the_page(message))
         self.refresh()
 
     def arranged(self) -> list[Any]:
@@ -77,6 +86,8 @@ class Panel(ipywidgets.VBox):  # type: ignore[misc]
     def move(self, **values: Any) -> None:
         """Move several controls, and draw once."""
         self._busy = True
+        if self.canvas.view.get("charts"):
+            self.cause = next(iter(values)) if len(values) == 1 else ""
         try:
             for name, value in values.items():
                 self.controls[name].value = self.chosen[name] = value
@@ -84,10 +95,22 @@ class Panel(ipywidgets.VBox):  # type: ignore[misc]
             self._busy = False
         self.refresh()
 
+    def _from_the_page(self, message: dict[str, Any]) -> None:
+        """A chart was dragged or clicked, or something was typed beside a slider."""
+        if "typed" not in message:
+            self.move(**message)
+            return
+        name, control = list(self.controls.items())[message["place"]]
+        self._busy = True  # the slider may be given a further option
+        try:
+            value = typed(control, message["typed"])
+        finally:
+            self._busy = False
+        self.move(**{name: value})
+
     def _moved(self, name: str, value: Any) -> None:
         if not self._busy:
-            self.chosen[name] = value
-            self.refresh()
+            self.move(**{name: value})
 
     def constrain(self) -> None:
         """Keep the controls from an impossible setting. By default all are possible."""
@@ -127,7 +150,11 @@ class Panel(ipywidgets.VBox):  # type: ignore[misc]
 
     def failure(self, error: Exception) -> View:
         """What stands in place of a drawing that cannot be made."""
-        return {"title": "This cannot be shown", "notes": [str(error)], "charts": []}
+        view: View = {"title": "This cannot be shown", "notes": [str(error)], "charts": []}
+        name = error.control if isinstance(error, ControlError) else self.cause
+        if name and self.controls[name].layout.display != "none":
+            view["control"] = list(self.controls).index(name)
+        return view
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         """The widget, and a stand-in that the book's pages bring to life without a kernel."""
@@ -142,4 +169,4 @@ class Panel(ipywidgets.VBox):  # type: ignore[misc]
 
 def row(*controls: Any) -> Any:
     """Controls side by side, as many as there is room for."""
-    return ipywidgets.Box(list(controls), layout={"flex_flow": "row wrap"})
+    return ipywidgets.Box(list(controls), layout={"flex_flow": "row wrap"}).add_class("mk-row")

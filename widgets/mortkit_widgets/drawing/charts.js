@@ -1,11 +1,11 @@
 
 // The kinds of chart.
-import { COLOURS } from "./colours.js";
-import { add, canvas, colour, key, mark, nearest, probe, scale, short } from "./svg.js";
+import { foldDiagram } from "./folds.js";
+import { add, canvas, colour, key, legend, mark, nearest, probe, scale, short } from "./svg.js";
 /** @type {Record<string, (figure: HTMLElement, chart: import("./views").Chart, width: number) => void>} */
 const CHARTS = {
   lines(figure, chart, width) {
-    const height = chart.wide ? Math.min(300, width * 0.7) : 200;
+    const height = chart.wide ? Math.min(260, width * 0.7) : 200;
     const svg = canvas(figure, chart, width, height);
     const heights = chart.series.flatMap((s) => [...s.y, ...(s.lower ?? []), ...(s.upper ?? [])]);
     const x = scale(chart.series.flatMap((s) => s.x), 52, width - 12, { whole: chart.whole ?? true, count: width / 70 });
@@ -65,23 +65,7 @@ const CHARTS = {
   },
 
   folds(figure, chart, width) {
-    const row = Math.min(22, 150 / chart.rows.length);
-    const cell = (width - 30) / chart.years.length;
-    const svg = canvas(figure, chart, width, row * chart.rows.length + 18);
-    chart.rows.forEach((roles, i) => {
-      [...roles].forEach((role, j) => {
-        const size = { x: 15 + j * cell, y: i * row, width: cell * 0.9, height: row * 0.88 };
-        add(svg, "rect", { ...size, fill: ["currentColor", COLOURS[0], COLOURS[4]][role], opacity: role === "0" ? 0.1 : 1 });
-      });
-    });
-    for (const j of [0, chart.years.length >> 1, chart.years.length - 1]) {
-      add(svg, "text", { x: 15 + (j + 0.5) * cell, y: row * chart.rows.length + 13, "text-anchor": "middle" }, chart.years[j]);
-    }
-    probe(figure, svg, [chart.rows.length], (_, py) => [Math.floor(py / row)], (layer, i) => {
-      add(layer, "rect", { x: 14, y: i * row, width: width - 30, height: row * 0.88, class: "mk-probe" });
-      const years = (role) => `${chart.years[chart.rows[i].indexOf(role)]} to ${chart.years[chart.rows[i].lastIndexOf(role)]}`;
-      return `fold ${i + 1}: trains on ${years("1")}, is tested on ${years("2")}`;
-    });
+    foldDiagram(figure, chart, width, (parent, picked) => figureFor(parent, picked, width, 1));
   },
 
   // The cells are one picture, since ten thousand rectangles would be slow to move.
@@ -177,9 +161,8 @@ const CHARTS = {
       const line = add(body, "tr");
       key(add(line, "th", { scope: "row" }), row.name, row.colour);
       add(line, "td", { class: "mk-score" }, row.text);
-      const cell = add(line, "td", { class: "mk-bar" });
-      const bar = add(cell, "div");
-      add(cell, "span", {}, row.verdict ?? "");
+      const bar = add(add(line, "td", { class: "mk-bar" }), "div");
+      add(line, "td", { class: "mk-verdict" }, row.verdict ?? "");
       Object.assign(bar.style, { width: `${(100 * Math.abs(row.value)) / longest}%`, background: colour(row.colour) });
     }
     add(figure, "p", { class: "mk-note" }, "After each verdict: the gap to the leader ± its standard error.");
@@ -214,5 +197,10 @@ function picture(rows, low, high) {
 export function figureFor(grid, chart, room, columns) {
   const figure = add(grid, "div", { class: chart.wide ? "mk-wide" : "" });
   add(figure, "p", { class: "mk-caption" }, chart.title);
-  CHARTS[chart.type](figure, chart, chart.wide ? room : room / columns - 12);
+  // A chart that stands beside another with the same series shares its legend.
+  const names = chart.series?.length > 1 ? chart.series.map((one) => one.name).join() : "";
+  const shared = columns > 1 && !chart.wide && figure.previousSibling?.dataset.names === names;
+  figure.dataset.names = names;
+  CHARTS[chart.type](figure, chart, chart.wide ? room : (room - 24 * (columns - 1)) / columns);
+  if (names && !shared) figure.querySelector("svg").after(legend(figure, chart.series));
 }

@@ -73,8 +73,11 @@ export function downloads({ model, el }) {
   for (const [name, textContent] of Object.entries(model.get("files"))) {
     make(el, "button", { className: "mk-button", textContent, onclick: () => model.send({ name, view }) });
   }
+  const outcome = make(el, "p", { className: "mk-unsaved", role: "alert" });
   model.on("msg:custom", (message, buffers) => {
     if (message.view !== view) return;
+    outcome.textContent = buffers?.length ? "" : "Nothing was saved. The cause is given above.";
+    if (!buffers?.length) return;
     const href = URL.createObjectURL(new Blob(buffers));
     Object.assign(document.createElement("a"), { href, download: message.name }).click();
     setTimeout(() => URL.revokeObjectURL(href), 60000);

@@ -1,5 +1,5 @@
 // Draws a view (see views.py), in JupyterLab and in the published book alike.
-import { add, legend } from "./svg.js";
+import { add } from "./svg.js";
 import { figureFor } from "./charts.js";
 
 function codeBlock(root, code) {
@@ -30,11 +30,13 @@ export function draw(root, view) {
   root.className = "mk-view tex2jax_ignore mathjax_ignore";
   // Draw at about the size that will be shown, so that the text is legible on a phone too.
   const room = Math.min(root.clientWidth || 680, 1100);
-  const columns = Math.max(1, Math.min(Math.floor(room / 300), view.charts.length > 4 ? 3 : 2));
+  const narrow = view.charts.filter((chart) => !chart.wide).length;
+  const columns = Math.max(1, Math.min(Math.floor(room / 235), narrow === 3 || narrow > 4 ? 3 : 2));
   root.replaceChildren();
   add(root, "p", { class: "mk-title", role: "status" }, view.title);
-  for (const note of view.notes) add(root, "p", { class: "mk-note" }, note);
-  if (view.models) aboutModels(root, view.models);
+  const notes = add(root, "div", { class: "mk-notes" });
+  for (const note of view.notes) add(notes, "p", { class: "mk-note" }, note);
+  if (view.models) aboutModels(notes, view.models);
   if (view.details) {
     const details = add(root, "details");
     add(details, "summary", {}, view.details[0]);
@@ -43,9 +45,8 @@ export function draw(root, view) {
   const grid = add(root, "div", { class: "mk-charts" });
   grid.style.gridTemplateColumns = `repeat(${columns}, minmax(0, 1fr))`;
   for (const chart of view.charts) figureFor(grid, chart, room, columns);
-  // One legend serves all the charts.
-  const named = view.charts.filter((chart) => chart.series?.length > 1).flatMap((chart) => chart.series);
-  if (named.length) legend(root, named);
+  // Notes of changing length would move a diagram while it is dragged, so they follow the ranking.
+  if (view.charts[0]?.movable) grid.children[1].append(notes);
   if (view.code) codeBlock(root, view.code);
   root.dataset.drawn = String(performance.now());
 }

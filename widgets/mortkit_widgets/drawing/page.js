@@ -6,10 +6,10 @@ import { add } from "./svg.js";
 function mount(host, name, id, { controls, views }) {
   const start = JSON.parse(host.dataset.start);
   // The page's address can hold a setting, as in ?explorer.nahead=3#explorer.
-  const address = new URL(location.href);
+  const asked = new URL(location.href).searchParams;
   const chosen = controls.map(({ name, values }) => {
-    const asked = values.map(String).indexOf(address.searchParams.get(`${id}.${name}`));
-    return asked < 0 ? Math.max(0, values.indexOf(start[name])) : asked;
+    const place = values.map(String).indexOf(asked.get(`${id}.${name}`));
+    return place < 0 ? Math.max(0, values.indexOf(start[name])) : place;
   });
   host.id = id;
   host.replaceChildren();
@@ -40,6 +40,7 @@ function mount(host, name, id, { controls, views }) {
     draw(root, name in FORMULAS ? FORMULAS[name](views.start, values) : views[inputs.map((input) => input.value).join()]);
   }
 
+  let pending;
   function update() {
     inputs.forEach((input, i) => {
       // nahead reaches only as far as the years that trainset1 leaves, and goes back when it can.
@@ -49,7 +50,12 @@ function mount(host, name, id, { controls, views }) {
       input.nextSibling.textContent = controls[i].labels[input.value];
       input.setAttribute("aria-valuetext", controls[i].labels[input.value]);
     });
+    const address = new URL(location.href);
+    const linked = controls.some((control) => address.searchParams.has(`${id}.${control.name}`));
     inputs.forEach((input, i) => address.searchParams.set(`${id}.${input.name}`, controls[i].values[input.value]));
+    // Once the address has a setting, it follows the controls. Browsers limit how often it may change.
+    clearTimeout(pending);
+    if (linked) pending = setTimeout(() => history.replaceState(null, "", address.search + location.hash), 100);
     Object.assign(link, { href: Object.assign(address, { hash: id }), textContent: "Link to this setting" });
     redraw();
   }

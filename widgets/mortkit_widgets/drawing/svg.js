@@ -52,7 +52,10 @@ export function probe(figure, svg, sizes, at, show) {
   };
   svg.setAttribute("tabindex", 0);
   svg.onfocus = () => go(place);
-  svg.onblur = svg.onpointerleave = () => [layer, words].forEach((part) => part.replaceChildren());
+  const clear = () => [layer, words].forEach((part) => part.replaceChildren());
+  svg.onblur = clear;
+  // A finger leaves as soon as it is lifted, and its reading has to stay.
+  svg.onpointerleave = (event) => event.pointerType === "mouse" && clear();
   svg.onpointermove = svg.onpointerdown = (event) => {
     const { x, y } = new DOMPoint(event.clientX, event.clientY).matrixTransform(svg.getScreenCTM().inverse());
     go(at(x, y));
@@ -91,4 +94,5 @@ export function legend(parent, entries) {
   const names = new Map(entries.map((entry) => [entry.name, entry.colour]));
   const row = add(parent, "div", { class: "mk-legend" });
   for (const [name, i] of names) key(add(row, "span"), name, i);
+  return row;
 }

@@ -31,6 +31,8 @@ export interface Chart {
   deaths?: number[][];
   shaded?: number[][];
   lives?: { birth: number; entry: number; exit: number; died: boolean }[];
+  movable?: boolean;
+  forecasts?: { title: string; measure: string; observed: Values; models: { name: string; colour: number; y: Values[]; scores: Values }[] };
 }
 
 export interface View {
@@ -40,4 +42,5 @@ export interface View {
   code?: string;
   details?: string[];
   models?: { name: string; text: string; chapter: string; path: string }[];
+  control?: number;
 }

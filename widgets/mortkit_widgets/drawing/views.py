@@ -46,6 +46,8 @@ class Chart(TypedDict, total=False):
     deaths: list[list[int]]
     shaded: list[list[float]]
     lives: list[dict[str, Any]]
+    movable: bool  # whether the first fold's edges set trainset1 and nahead
+    forecasts: dict[str, Any]  # of each fold, beside what happened
 
 
 class View(TypedDict):
@@ -57,6 +59,7 @@ class View(TypedDict):
     code: NotRequired[str]
     details: NotRequired[list[str]]
     models: NotRequired[list[dict[str, str]]]
+    control: NotRequired[int]  # the place of the control that a refusal is about
 
 
 # A view names a colour by its place here. The seventh is the page's own ink, for data.
@@ -141,11 +144,17 @@ def frame(title: str, cells: pd.DataFrame) -> Chart:
     return table(title, [str(cells.index.name or ""), *cells.columns], rows)
 
 
+def per_thousand(table: mk.MortalityData) -> str:
+    """What 1000 q is called. For a group of ages it spans all of the group's years."""
+    grouped = (table.widths[table.closed_ages] > 1).any()
+    return "Deaths per 1,000" + " before the end of the age group" * bool(grouped)
+
+
 def surface(table: mk.MortalityData) -> Chart:
     """The first population's deaths per 1,000, as a map with a row for each age."""
     return {
         "type": "surface",
-        "title": f"Deaths per 1,000, {table.populations[0]}",
+        "title": f"{per_thousand(table)}, {table.populations[0]}",
         "ages": table.ages.tolist(),
         "years": table.years.tolist(),
         "rows": [rounded(1000 * row) for row in table.cubes["q"][:, :, 0]],
@@ -162,6 +171,7 @@ def fold_diagram(years: Any, folds: mk.Folds) -> Chart:
     return {
         "type": "folds",
         "title": "Folds: blue years train, orange years test",
+        "wide": True,
         "years": years.tolist(),
         "rows": rows,
     }
@@ -193,7 +203,7 @@ def ranking(board: mk.Comparison, measure: str, colours: Mapping[str, int]) -> C
         for n in board.results
         if n not in scores
     ]
-    return {"type": "ranking", "title": f"{title}, best first", "rows": rows}
+    return {"type": "ranking", "title": f"{title}, best first", "rows": rows, "wide": True}
 
 
 def _two(value: float) -> str:

@@ -44,6 +44,7 @@ def _one_curve(data: mk.MortalityData) -> mk.MortalityData:
 def holdout_explorer(data: mk.MortalityData | None = None) -> Panel:
     """Repeated hold-out: the years that are drawn, and how the mean score settles."""
     table = data or mk.datasets.denmark().select(range(50, 90), range(1986, 2013), "male")
+    code = 'data = mk.datasets.denmark().select(range(50, 90), range(1986, 2013), "male")\n'
     colours = views.colours(["LC", "LC2", "LC2-O"])
 
     @cache
@@ -76,9 +77,9 @@ def holdout_explorer(data: mk.MortalityData | None = None) -> Panel:
                 views.ranking(board, "MSE", colours),
                 lines(f"{unit}, the mean so far", "repeats", drawn, wide=True),
             ],
-            "code": "folds = mk.repeated_holdout("
+            "code": f"{'' if data else code}folds = mk.repeated_holdout("
             f"data.years, {repeats}, {seed}, {train_fraction})\n"
-            f"mk.compare(data, {list(colours)}, folds=folds).table()",
+            f"board = mk.compare(data, {list(colours)}, folds=folds)\nboard.table()",
         }
 
     controls = {
@@ -178,6 +179,9 @@ def hp_explorer(data: mk.MortalityData | None = None) -> Panel:
 def discount_explorer(data: mk.MortalityData | None = None) -> Panel:
     """The discount factor of the dynamic smoother, from a rough curve to a straight line."""
     table = _one_curve(data or mk.datasets.denmark().select(range(91), 2010, "male"))
+    part = f"ages=range({table.ages[0]}, {table.ages[-1] + 1}), years={table.years[0]}"
+    code = f"year = {'data' if data else 'mk.datasets.denmark()'}.select({part}, "
+    code += f"populations={table.populations[0]!r})\n"
 
     @cache
     def describe(delta: float) -> View:
@@ -198,7 +202,8 @@ def discount_explorer(data: mk.MortalityData | None = None) -> Panel:
             "title": f"delta = {delta}: the errors' standard deviation is {sd:.2f}",
             "notes": [f"{table.name}: {table.describe()}.", *filter(None, [fit.problem])],
             "charts": [lines("Probability of death q", "age", drawn, log=True, wide=True)],
-            "code": f'mk.plot(mk.fit(data, "DLM", delta={delta}, draws=1000, seed=1))',
+            "code": f'{code}fit = mk.fit(year, "DLM", delta={delta}, draws=1000, seed=1)\n'
+            "mk.plot(fit)",
         }
 
     return Panel(

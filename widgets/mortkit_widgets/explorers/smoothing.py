@@ -50,7 +50,7 @@ def smoothing_explorer() -> Panel:
                 lines("Deviations from your curve", "age", misses) | {"range": [-4, 4]},
             ],
             "code": 'year = mk.datasets.denmark().select(range(10, 70), 2012, "male")\n'
-            f"mk.smooth(year, smoothing={smoothing})",
+            f"fit = mk.smooth(year, smoothing={smoothing})\nmk.plot(fit)",
         }
 
     weights = [(f"{weight:,}", weight) for weight in _WEIGHTS]

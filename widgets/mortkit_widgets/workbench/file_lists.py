@@ -6,13 +6,17 @@ from typing import Any
 
 import ipywidgets
 
+import mortkit as mk
 from mortkit._utils.advice import Advice, parts_of, worded
 from mortkit._utils.common import PathLike, span
+from mortkit.io.people.dates import PER_YEAR
+from mortkit.io.people.header import ROLES, find_columns
+from mortkit.io.people.rows import Layout, Reading, open_list
 from mortkit_widgets.controls import Upload, menu
 from mortkit_widgets.drawing import views
 from mortkit_widgets.drawing.views import View
 from mortkit_widgets.panel import row
-from mortkit_widgets.sources import Files, first_rows, kept
+from mortkit_widgets.sources import Files, first_rows, noted
 
 _UNSAID = ("as the file says", "")
 _CODE_PAGES = "cp1252", "cp1250", "cp1251", "koi8-r", "cp1253", "cp932", "gb18030", "big5", "cp949"
@@ -35,14 +39,21 @@ _QUESTIONS: dict[str, tuple[str, dict[str, Any]]] = {
     "dayfirst": ("03/04/1958 is in", {"April": True, "March": False}),
     "sexes": (
         "Codes of the sexes",
-        {f"{m} male, {f} female": {m: "male", f: "female"} for m, f in _CODES},
+        {f"{m} male, {f} female": {str(m): "male", str(f): "female"} for m, f in _CODES},
     ),
+    "status": (
+        "Codes of the status",
+        {f"{dead} dead, all others alive": {dead: "dead", "else": "alive"} for dead in "120"}
+        | {"0 alive, all others dead": {"0": "alive", "else": "dead"}},
+    ),
+    "unit": ("Times are in", {unit: unit for unit in PER_YEAR}),
     "decimal": ("Decimal mark", {"a point": ".", "a comma": ","}),
     "encoding": ("Code page", dict(zip(_CODE_PAGES, _CODE_PAGES))),
 }
 _OF_ANY = "sexes", "decimal", "encoding"
 OF_A_TABLE = ("values", "per", "years", "one_year", "cohort", *_OF_ANY)
 OF_PEOPLE = ("dayfirst", *_OF_ANY)
+OF_RECORDS = ("status", "unit", *OF_PEOPLE)
 
 
 def _in_words(value: Any) -> str:
@@ -62,17 +73,19 @@ class FileList:
         words: str,
         roles: Sequence[str],
         questions: Sequence[str],
+        several: bool,
+        receive: Callable[[dict[str, bytes]], None],
         changed: Callable[[Callable[[], None]], None],
-        several: bool = False,
     ) -> None:
         self.prefix, self.roles, self.several = prefix, roles, several
         self.files: Files | None = None
+        self._answered: set[str] = set()  # the names of the files that the menus are about
         self.menus = {
             name: menu([_UNSAID], "")
             for name in (*(f"{role} column" for role in roles), *questions)
         }
         self.upload = Upload(
-            lambda contents: changed(lambda: self.add(contents)),
+            receive,
             lambda place: changed(lambda: self.hold(self.paths[:place] + self.paths[place + 1 :])),
             words=words,
         )
@@ -97,15 +110,17 @@ class FileList:
             words = f"{_QUESTIONS[name][0]} ({name})" if name in _QUESTIONS else name.capitalize()
             control.description = words.replace("_", " ") if name not in _QUESTIONS else words
 
-    def add(self, contents: Mapping[str, bytes]) -> None:
+    def add(self, new: list[Path]) -> None:
         """Take uploads. One with the name of an earlier file takes its place."""
-        new = [kept(name, content) for name, content in sorted(contents.items())]
         earlier = [path for path in self.paths if path.name not in {entry.name for entry in new}]
         self.hold([*earlier, *new] if self.several or len(new) > 1 else new)
 
     def hold(self, paths: Sequence[PathLike]) -> None:
         """Have these files, and no answers but those that still apply."""
-        keep = bool(set(self.paths) & set(map(Path, paths)))
+        # A corrected file has the name of the one that it replaces, or that was removed before it.
+        names = {Path(path).name for path in paths}
+        keep = bool(self._answered & names if names else self._answered)
+        self._answered = names or self._answered
         self.files = Files(paths) if paths else None
         self.upload.names = [path.name for path in self.paths]
         for name, control in self.menus.items():
@@ -133,9 +148,19 @@ class FileList:
         control.value = chosen
         return _in_words(value)
 
+    def answer(self, answers: Mapping[str, Any]) -> None:
+        """Set the menus as they were when a state was saved."""
+        for name, control in self.menus.items():
+            self._offer(name, value := answers.get(name, ""))
+            control.value = tuple(value) if isinstance(value, list) else value
+
+    def answers(self) -> dict[str, Any]:
+        """The menus that have been set."""
+        return {name: control.value for name, control in self.menus.items() if control.value != ""}
+
     def options(self) -> dict[str, Any]:
         """The answers, as the options of the function that reads the files."""
-        given = {name: control.value for name, control in self.menus.items() if control.value != ""}
+        given = self.answers()
         named = {role: given.pop(key) for role in self.roles if (key := f"{role} column") in given}
         return {**given, "columns": named} if named else given
 
@@ -161,7 +186,7 @@ class FileList:
             )
             words = []
             for name, entry in answers.items():
-                if name in self.menus and (entry is None or entry == "..."):
+                if name in self.menus and (entry is None or entry in ("...", "NAME")):
                     words.append(f'an answer in the menu "{self.menus[name].description}"')
                 elif name in self.menus:
                     words.append(
@@ -185,6 +210,28 @@ class FileList:
         return {"title": "The file cannot be read yet", "notes": notes, "charts": charts}
 
 
-def advises(error: Exception, *options: str) -> bool:
-    """Whether an error's advice names one of these options."""
-    return any(isinstance(part, Advice) and part[0] in options for part in parts_of(error))
+def advised(error: Exception) -> list[str]:
+    """The options that an error's advice names."""
+    return [part.option for part in parts_of(error) if isinstance(part, Advice)]
+
+
+def kind_of(path: Path) -> str:
+    """``"records"`` or ``"members"`` for a list of people, and otherwise ``"data"``."""
+    try:
+        sheet = open_list(path, "people", [Layout(ROLES.inside, [["born", "age"]])], Reading())
+    except mk.DataError:
+        return "data"
+    roles = find_columns(sheet, ROLES.inside, {}).keys()
+    followed = roles & {"entry", "exit", "time", "exit_age"}
+    if followed and roles & {"died", "death_date", "status", "alive"}:
+        kind = "records"
+    elif "amount" in roles and roles & {"born", "age"}:
+        kind = "members"
+    else:
+        return "data"
+    try:  # a table's "time" and "death" look like those of records
+        with noted():
+            mk.read(path)
+    except mk.DataError:
+        return kind
+    return "data"

@@ -1,126 +1,93 @@
 """The workbench: from files to a ranking, a forecast and a scheme's value, with no code."""
 
+import contextlib
 import os
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import fields
 from functools import lru_cache, partial
+from pathlib import Path
 from typing import Any, TypeAlias
 
 import ipywidgets
+import numpy as np
 import pandas as pd
 
 import mortkit as mk
 from mortkit._utils.advice import Advice, worded
 from mortkit._utils.common import PathLike
+from mortkit.io.people.status import COLUMNS as STATUSES
 from mortkit.models import MULTI_POPULATION
 from mortkit.models.spec import require_data
 from mortkit.records.members import ROLES as MEMBER_ROLES
+from mortkit.records.times import DATES
 from mortkit.validation.splits import MIN_TRAIN
-from mortkit_widgets.boards import FOR_ONE_POPULATION, FORECASTERS, keywords, scheme_controls
-from mortkit_widgets.controls import Downloads, Ticks, menu, percent_slider, slider
+from mortkit_widgets.boards import FOR_ONE_POPULATION, keywords
+from mortkit_widgets.controls import Downloads, put
 from mortkit_widgets.drawing.views import View
-from mortkit_widgets.fans import LONGEST, YOUNGEST_PRICED
-from mortkit_widgets.panel import Panel, row
-from mortkit_widgets.sources import DATA_SETS, UPLOADS, load
-from mortkit_widgets.workbench import downloads
-from mortkit_widgets.workbench.file_lists import OF_A_TABLE, OF_PEOPLE, FileList, advises
+from mortkit_widgets.fans import YOUNGEST_PRICED
+from mortkit_widgets.panel import ControlError, Panel, row
+from mortkit_widgets.sources import DATA_SETS, UPLOADS, kept, load
+from mortkit_widgets.workbench import downloads, state
+from mortkit_widgets.workbench.file_lists import (
+    OF_A_TABLE,
+    OF_PEOPLE,
+    OF_RECORDS,
+    FileList,
+    advised,
+    kind_of,
+)
+from mortkit_widgets.workbench.inputs import (
+    FIRST_DATA,
+    OF_AUTO,
+    REFERENCES,
+    STEPS,
+    UPLOADED,
+    all_controls,
+    shock_years,
+    uses_auto,
+)
 from mortkit_widgets.workbench.settings import Given, Settings
-from mortkit_widgets.workbench.steps import AUTOMATIC, Steps
+from mortkit_widgets.workbench.steps import Steps
 
 _OF_A_TABLE = ("age", "year", "population", "qx", "mx", "deaths", "exposure")
 _OF_MEMBERS = [role for role in MEMBER_ROLES if role not in ("id", "married", "died", "alive")]
-_OF_RECORDS = ("born", "entry", "exit", "died", "death_date", "population", "amount")
-_PAYING = ("interest", "escalation", "frequency", "percent")
-# The controls that each step shows. The last two steps are there for those who ask.
-_STEPS = {
-    "Data": ("data", "ages", "years", "populations", "population"),
-    "Compare": ("trainset1", "nahead", "fixed_train_origin", "measure", "models"),
-    "Forecast": ("model", "population", "age", "horizon"),
-    "Price": ("model", "population", "annuitant", *_PAYING, "more"),
-    "Records": ("by", "bands", "weight", "start", "end"),
-    "Scheme": ("model", "date", *_PAYING, "level", "level_sd", "first_age", "refits"),
+_OF_RECORDS = (*DATES, "entry_age", "exit_age", "time", *STATUSES, "population", "amount")
+_FILES = {
+    "mortkit.xlsx": "Download the workbook",
+    "mortkit.html": "Download the report",
+    state.SAVED: "Save the workbench",
 }
-_OF_AUTO = ("long_term_rate", "shocks", "half_life", "reference")
-_REFERENCES = {"United States": "usa", "Denmark": "denmark"}
-_UPLOADED = "your own files"
-_FILES = {"mortkit.xlsx": "Download the workbook", "mortkit.html": "Download the report"}
-_FIRST_DATA = "Denmark, ages 0-90"
-_WORDS = {"step": "", "annuitant": "Age now (age)", "more": "I have a scheme's members or records"}
+_WORDS = {"step": "", "annuitant": "Age now (age)"}
+# Each place for files: the prefix of its menus, its words, its columns and its questions, and
+# whether it takes several files.
+_FILE_LISTS: dict[str, tuple[str, str, Sequence[str], Sequence[str], bool]] = {
+    "data": (
+        "",
+        "Drop a table, members, records or a saved workbench here, or ",
+        _OF_A_TABLE,
+        OF_A_TABLE,
+        True,
+    ),
+    "reference": (
+        "reference ",
+        "Drop the large population's files here, or ",
+        _OF_A_TABLE,
+        OF_A_TABLE,
+        True,
+    ),
+    "records": (
+        "records ",
+        "Drop a file of people's records here, or ",
+        _OF_RECORDS,
+        OF_RECORDS,
+        False,
+    ),
+    "members": ("members ", "Drop a file of members here, or ", _OF_MEMBERS, OF_PEOPLE, False),
+}
+_PART = "ages", "years", "populations"
+_BY_THE_TABLE = (*_PART, "population", "age", "annuitant", "trainset1", "nahead")
+_STEP_OF = {"data": "Data", "records": "Records", "members": "Scheme"}
 People: TypeAlias = pd.DataFrame | PathLike | None
-
-
-def _text(description: str, hint: str) -> Any:
-    return ipywidgets.Text(description=description, placeholder=hint, continuous_update=False)
-
-
-def _controls() -> dict[str, Any]:
-    rates = [("learned from the data", ""), *((f"{n / 4:g}%", n / 400) for n in range(13))]
-    return {
-        "step": ipywidgets.ToggleButtons(options=list(_STEPS)[:4], style={"button_width": "92px"}),
-        "data": menu(DATA_SETS, _FIRST_DATA),
-        "ages": ipywidgets.SelectionRangeSlider(options=[0], continuous_update=False),
-        "years": ipywidgets.SelectionRangeSlider(options=[0], continuous_update=False),
-        "populations": Ticks(),
-        "population": menu([""], "", "Show"),
-        **scheme_controls(MIN_TRAIN + 1, MIN_TRAIN, 1, True),
-        "measure": menu([AUTOMATIC, *mk.MEASURES], AUTOMATIC),
-        "models": Ticks(options=list(FORECASTERS)),
-        "model": menu(FORECASTERS, "auto"),
-        "age": slider([0], 0),
-        "horizon": slider(range(1, LONGEST + 1), 20),
-        "annuitant": slider([0], 0, "Age now"),
-        "date": _text("Valuation date", "the day after the data"),
-        "interest": percent_slider(range(0, 81, 5), 0.03),
-        "escalation": percent_slider(range(0, 51, 5), 0.0),
-        "frequency": menu([1, 2, 4, 12], 1),
-        "percent": ipywidgets.IntSlider(100, 30, 200, description="% of the table"),
-        "first_age": menu(
-            [("no", ""), *((f"to age {a}", a) for a in range(60, -1, -10))],
-            "",
-            "Extend the table down",
-        ),
-        "refits": menu([("no", 0), ("yes", 1000)], 0, "One-year margin"),
-        "more": ipywidgets.Checkbox(),
-        "by": menu(["population", "age", "year", "amount"], "population", "A row for each"),
-        "bands": _text("Edges between amounts", "such as 5000, 20000"),
-        "level": menu(
-            [("the records' study, if any", "study"), ("the table", "table")], "study", "Level from"
-        ),
-        "level_sd": menu(
-            [("not stated", ""), *((f"{n}%", n / 100) for n in (5, 10, 15, 20, 30))],
-            "",
-            "Spread of schemes' levels",
-        ),
-        "weight": menu([("lives", ""), ("amounts", "amount")], "", "Count"),
-        "start": _text("First day", "all of the records"),
-        "end": _text("Last day", "all of the records"),
-        "long_term_rate": menu(rates, "", "Long-term rate"),
-        "shocks": _text("Shock years", "found; or 2020-2022, or none"),
-        "half_life": menu([0.5, 1.0, 2.0, 3.0, 5.0, 10.0], 1.0, "Years for a shock to halve"),
-        "reference": menu(
-            [("none", ""), *((n, n) for n in (*_REFERENCES, _UPLOADED))], "", "Borrow the trend of"
-        ),
-    }
-
-
-def _years(text: str) -> list[int]:
-    """From 2003, 2020-2022."""
-    if text.strip().lower() == "none":
-        return []
-    parts = [
-        re.fullmatch(r"(\d{4})(?:-(\d{4}))?", part) for part in re.split(r"[,\s]+", text.strip())
-    ]
-    if not all(parts):
-        raise mk.DataError(f"Write shock years as 2003, 2020-2022, or as none, and not {text!r}.")
-    return [y for part in parts if part for y in range(int(part[1]), int(part[2] or part[1]) + 1)]
-
-
-def _uses_auto(settings: dict[str, Any], step: str) -> bool:
-    """Whether a step fits the model auto, so that its assumptions apply."""
-    if step == "Compare":
-        return "auto" in settings["models"]
-    return "model" in _STEPS[step] and settings["model"] == "auto"
 
 
 class Workbench(Panel):
@@ -132,29 +99,10 @@ class Workbench(Panel):
         self.part: mk.MortalityData | None = None  # the ages, years and populations chosen
         self.reading: FileList | None = None  # the files that an error would be about
         self.read, self.steps = lru_cache(4)(self._read), lru_cache(3)(self._steps)
-        self.controls = _controls()
-        file_list = partial(FileList, changed=self._change)
+        self.controls = all_controls()
         self.file_lists = {
-            "data": file_list(
-                "",
-                "Drop your table here, or its files one by one, or ",
-                _OF_A_TABLE,
-                OF_A_TABLE,
-                several=True,
-            ),
-            "reference": file_list(
-                "reference ",
-                "Drop the large population's files here, or ",
-                _OF_A_TABLE,
-                OF_A_TABLE,
-                several=True,
-            ),
-            "records": file_list(
-                "records ", "Drop a file of people's records here, or ", _OF_RECORDS, OF_PEOPLE
-            ),
-            "members": file_list(
-                "members ", "Drop a file of members here, or ", _OF_MEMBERS, OF_PEOPLE
-            ),
+            name: FileList(*_FILE_LISTS[name], partial(self.receive, file_list=name), self._change)
+            for name in _FILE_LISTS
         }
         # The table's own menu of years would have the name of the slider.
         menus = {
@@ -167,42 +115,109 @@ class Workbench(Panel):
                 self.frames[key] = given
             elif given is not None:
                 self.file_lists[key].hold([given])
-        self.controls["more"].value = members is not None or records is not None
         self.file_lists["data"].hold(data if isinstance(data, list | tuple) else [])
         self.questions, self.plain = self.file_lists["data"].questions, list(self.controls)
         self._offer_users_data()
+        self.by_user: dict[str, Any] = {}  # the settings that differ from what the table suggests
+        self.parts: dict[str, dict[str, Any]] = {}  # the ages, years and populations, by data set
+        self.place: Path | None = None
         super().__init__({**self.controls, **menus}, self._describe)
+        given = [one for one in (data, members, records) if not isinstance(one, pd.DataFrame)]
+        place = state.place_for(*(getattr(one, "portable_digest", one) for one in given))
+        if place and place.exists():
+            self._change(lambda: self._restore(state.from_text(place.read_text("utf-8"))))
+        self.place = place
 
     def arranged(self) -> list[Any]:
         for name, words in _WORDS.items():
             self.controls[name].description = words
-        self.controls["step"].layout.width = "100%"
+        self.controls["step"].add_class("mk-steps")
         for file_list in self.file_lists.values():
             file_list.name_the_menus()
         data, reference, *people = self.file_lists.values()
-        of_auto = [row(*(self.controls[name] for name in _OF_AUTO)), reference.upload]
+        of_auto = [row(*(self.controls[name] for name in OF_AUTO)), reference.upload]
         self.assumptions = ipywidgets.Accordion(
             [ipywidgets.VBox(of_auto)], titles=["Assumptions of auto"]
         )
-        others = row(*(self.controls[name] for name in self.plain[1:] if name not in _OF_AUTO))
+        others = row(*(self.controls[name] for name in self.plain[1:] if name not in OF_AUTO))
         top = [self.controls["step"], *(file_list.upload for file_list in (data, *people)), others]
         questions = [file_list.questions for file_list in self.file_lists.values()]
         return [*top, self.assumptions, self.canvas, *questions, Downloads(_FILES, self.file)]
 
     def receive(self, contents: dict[str, bytes], file_list: str = "data") -> None:
-        """Take uploaded files, by name."""
-        self._change(lambda: self.file_lists[file_list].add(contents))
+        """Take uploaded files, by name. People and a saved workbench are recognised as such."""
+
+        def take() -> None:
+            for name, content in sorted(contents.items()):
+                if saved := state.unpacked(content):
+                    self._restore(saved)
+                    continue
+                path = kept(name, content)
+                kind = kind_of(path) if file_list == "data" else file_list
+                new.setdefault(kind, []).append(path)
+            for kind, paths in new.items():
+                self.file_lists[kind].add(paths)
+            if new and file_list not in new:
+                self.controls["step"].value = self.by_user["step"] = _STEP_OF[min(new)]
+            if "data" in new:
+                self._offer_users_data()
+
+        new: dict[str, list[Path]] = {}
+        self._change(take)
 
     def _change(self, action: Callable[[], None]) -> None:
         """Add or remove files, and draw again."""
-        before = self.file_lists["data"].files
+        self.cause, before = "", self.file_lists["data"].paths
         with self.working():
             action()
-            if self.file_lists["data"].files is not before:
+            if set(before) > set(self.file_lists["data"].paths):
                 self._offer_users_data()
             self.canvas.status = ""
             self.constrain()
             self.canvas.view = self.describe(**self.settings())
+        self._keep()
+
+    def move(self, **values: Any) -> None:
+        for name, value in values.items():
+            if name in _PART:
+                self.parts.setdefault(self._data_set(values.get("data")), {})[name] = value
+            elif name in self.plain:
+                self.by_user[name] = value
+        super().move(**values)
+        self._keep()
+
+    def _data_set(self, label: str | None = None) -> str:
+        """The chosen one. All uploads count as one, since a file may replace another."""
+        return str(label or self.controls["data"].value).partition(":")[0]
+
+    def _state(self) -> state.State:
+        return {
+            "files": {name: list(map(str, one.paths)) for name, one in self.file_lists.items()},
+            "answers": {name: one.answers() for name, one in self.file_lists.items()},
+            "settings": {**self.by_user, "parts": self.parts},
+        }
+
+    def _keep(self) -> None:
+        """So that running the cell again restores the work."""
+        if self.place:
+            with contextlib.suppress(OSError):  # a folder that cannot be written to
+                self.place.parent.mkdir(exist_ok=True)
+                self.place.write_text(state.as_text(self._state()), "utf-8")
+
+    def _restore(self, saved: state.State) -> None:
+        for name, file_list in self.file_lists.items():
+            file_list.hold(saved["files"].get(name, []))
+            file_list.answer(saved["answers"].get(name, {}))
+        self._offer_users_data()
+        settings = dict(saved["settings"])
+        self.parts, self.whole = settings.pop("parts", {}), None
+        self.by_user = {k: tuple(v) if isinstance(v, list) else v for k, v in settings.items()}
+        self.chosen = dict(self.by_user)
+        # A control that the user never moved goes back to its start. The table sets the others.
+        for name, fresh in all_controls().items():
+            if name not in _BY_THE_TABLE and (name != "data" or name in settings):
+                put(self.controls[name], self.by_user.get(name, fresh.value))
+            fresh.close()
 
     def _offer_users_data(self) -> None:
         """Put the user's own table in the menu, and choose it."""
@@ -210,7 +225,7 @@ class Workbench(Panel):
         offered = [f"Your data: {files.label}"] if files else []
         offered += [f"Your table: {self.variable}"] * (self.users_table is not None)
         self.controls["data"].options = [*offered, *DATA_SETS]
-        self.controls["data"].value = [*offered, _FIRST_DATA][0]
+        self.controls["data"].value = [*offered, FIRST_DATA][0]
 
     def _from_files(self, name: str) -> tuple[mk.MortalityData, str]:
         self.reading = file_list = self.file_lists[name]
@@ -233,7 +248,7 @@ class Workbench(Panel):
     def _steps(self, whole: mk.MortalityData, code: str, *part: Any) -> Steps:
         (first_age, last_age), (first_year, last_year), populations = part
         if not populations:
-            raise mk.DataError("Tick at least one population.")
+            raise ControlError("Tick at least one population.", "populations")
         chosen: dict[str, Any] = {
             "ages": range(first_age, last_age + 1),
             "years": range(first_year, last_year + 1),
@@ -247,16 +262,13 @@ class Workbench(Panel):
     def _show(self) -> None:
         """Only what the present step needs."""
         controls, self.reading = self.controls, None
-        step, steps = controls["step"].value, list(_STEPS)[: 6 if controls["more"].value else 4]
-        if len(steps) != len(controls["step"].options):
-            self._choose("step", steps, step if step in steps else "Price")
         step = controls["step"].value
-        for name in set(self.plain) - {"step", *_OF_AUTO}:
-            controls[name].layout.display = None if name in _STEPS[step] else "none"
-        of_auto = _uses_auto(self.settings(), step)
+        for name in set(self.plain) - {"step", *OF_AUTO}:
+            controls[name].layout.display = None if name in STEPS[step] else "none"
+        of_auto = uses_auto(self.settings(), step)
         self.assumptions.layout.display = None if of_auto else "none"
-        self.file_lists["reference"].show(of_auto and controls["reference"].value == _UPLOADED)
-        for name, its_step in {"data": "Data", "records": "Records", "members": "Scheme"}.items():
+        self.file_lists["reference"].show(of_auto and controls["reference"].value == UPLOADED)
+        for name, its_step in _STEP_OF.items():
             self.file_lists[name].show(step == its_step)
 
     def constrain(self) -> None:
@@ -264,17 +276,24 @@ class Workbench(Panel):
         controls, (whole, code) = self.controls, self._table()
         if whole is not self.whole:
             self.whole, self.part = whole, None
-            for name, labels in (("ages", whole.ages.tolist()), ("years", whole.years.tolist())):
-                controls[name].options, controls[name].index = labels, (0, len(labels) - 1)
-                controls[name].value = labels[0], labels[-1]
-            controls["populations"].options = controls["populations"].value = whole.populations
-        part = (controls[name].value for name in ("ages", "years", "populations"))
+            self._offer_parts(whole, self.parts.get(self._data_set(), {}))
+        part = (controls[name].value for name in _PART)
         self.current = self.steps(whole, code, *part)
         if self.current.table is not self.part:
             self._suit(self.current.table, first=self.part is None)
         years = len(self.current.table.years)
         self.limit("trainset1", years - 1)
         self.limit("nahead", years - controls["trainset1"].value)
+
+    def _offer_parts(self, whole: mk.MortalityData, before: dict[str, Any]) -> None:
+        """All of a table, or what the user chose of it before, if it has that."""
+        for name in _PART:
+            control, labels = self.controls[name], np.asarray(getattr(whole, name)).tolist()
+            control.options, wanted = labels, tuple(before.get(name, ()))
+            everything = tuple(labels) if name == "populations" else (labels[0], labels[-1])
+            if name != "populations":
+                control.index = 0, len(labels) - 1
+            control.value = wanted if wanted and set(wanted) <= set(labels) else everything
 
     def _suit(self, table: mk.MortalityData, first: bool) -> None:
         """Fit the later steps' controls to the table, and keep what the user chose where it can."""
@@ -294,7 +313,7 @@ class Workbench(Panel):
             )
         if first and len(table.years) > MIN_TRAIN:
             fold = mk.folds(table.years)[0]
-            self.chosen |= {"trainset1": len(fold.train), "nahead": len(fold.test)}
+            self.chosen |= {"trainset1": len(fold.train), "nahead": len(fold.test)} | self.by_user
 
     def _choose(self, name: str, options: Sequence[Any], value: Any) -> None:
         with self.controls[name].hold_sync():
@@ -306,18 +325,16 @@ class Workbench(Panel):
         options: dict[str, Any] = {
             "long_term_rate": None if s["long_term_rate"] == "" else s["long_term_rate"]
         }
-        options["shocks"] = _years(s["shocks"]) if s["shocks"].strip() else None
+        options["shocks"] = shock_years(s["shocks"]) if s["shocks"].strip() else None
         options["half_life"] = None if s["half_life"] == 1 else s["half_life"]
         table, code = None, ""
-        if s["reference"] in _REFERENCES:
-            loader = _REFERENCES[s["reference"]]
+        if s["reference"] in REFERENCES:
+            loader = REFERENCES[s["reference"]]
             table, code = getattr(mk.datasets, loader)(), f"reference = mk.datasets.{loader}()\n"
         elif s["reference"] and self.file_lists["reference"].files:
             table, code = self._from_files("reference")
         elif s["reference"]:
-            raise mk.DataError(
-                'Drop the files of the large population under "Assumptions of auto".'
-            )
+            raise ControlError("Drop the files of the large population below.", "reference")
         return Given(table, code, {k: v for k, v in options.items() if v is not None})
 
     def _people(self, name: str) -> Given | None:
@@ -344,7 +361,7 @@ class Workbench(Panel):
         for name, its_step in (("records", "Records"), ("members", "Scheme")):
             if step in ("", its_step, "Scheme"):
                 given[name] = self._people(name)
-        if any(_uses_auto(values, one) for one in ([step] if step else _STEPS)):
+        if any(uses_auto(values, one) for one in ([step] if step else STEPS)):
             given["auto"] = self._of_auto(values)
         return Settings(**given)
 
@@ -375,28 +392,34 @@ class Workbench(Panel):
     def _as_a_control(self, advice: Advice) -> str:
         option, value = advice
         if option not in self.plain:
-            return advice.in_python()
+            return f"another {option.replace('_', ' ')}"
         place = f'"{self.controls[option].description}"'
         if option == "first_age":
             return f"age {value // 10 * 10} in {place}"
         return place if value is None or option == "refits" else f"{value} in {place}"
 
     def failure(self, error: Exception) -> View:
-        if not isinstance(error, mk.DataError):
-            return super().failure(error)
-        file_list = self.reading
-        if file_list is None or advises(error, "first_age", "date", "refits", "start", "end"):
+        if isinstance(error, OSError):
+            name = Path(error.filename or "A file").name
+            return super().failure(mk.DataError(f"{name} cannot be opened: {error.strerror}."))
+        file_list, options = self.reading, advised(error)
+        own = [name for name in options if name in self.plain and name != "years"]
+        own = [error.control] if isinstance(error, ControlError) else own
+        if own or file_list is None:
             text = worded(error, self._as_a_control)
             text = file_list.files.plain(text) if file_list and file_list.files else text
-            return super().failure(mk.DataError(text))
+            cause = next(iter(own), self.cause if self.cause != "step" else "")
+            return super().failure(ControlError(text, cause))
         if file_list is self.file_lists["data"]:
-            for name in _STEPS["Data"][1:]:  # they still describe the table before
+            for name in STEPS["Data"][1:]:  # they still describe the table before
                 self.controls[name].layout.display = "none"
         return file_list.refusal(error, self._as_a_control)
 
     def file(self, name: str) -> bytes | None:
-        """The workbook or the report, for the present settings."""
+        """The workbook, the report or the workbench itself, for the present settings."""
         with self.working():
+            if name == state.SAVED:
+                return state.packed(self._state())
             self.constrain()
             return downloads.content(name, self.current, self._inputs(self.settings()))
         return None
@@ -414,9 +437,10 @@ def workbench(
     Args:
         data: A table, a file, or several files such as HMD's two. Files can also be dropped on the
             panel, which keeps them in the folder ``mortkit-uploads``. It starts on Danish data.
+            In a notebook, running the cell again restores the files and the settings.
         name: What the table's variable is called, for the Python that the panel shows.
-        members: A scheme's members, as `mortkit.value` takes them. They add a step.
-        records: People's records, as `mortkit.experience` takes them. They add a step too.
+        members: A scheme's members, as `mortkit.value` takes them.
+        records: People's records, as `mortkit.experience` takes them.
     """
     if isinstance(data, str | os.PathLike):
         data = [data]

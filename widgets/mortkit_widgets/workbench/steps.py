@@ -1,7 +1,7 @@
 """The workbench's results: each step's view, and the code that repeats it."""
 
 import contextlib
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 import mortkit as mk
 from mortkit._utils.common import tails
+from mortkit.io.people.dates import one_date
 from mortkit.lifetable.fractional_ages import survivors
 from mortkit.lifetable.source import Source, table_of, to_the_end_of_life
 from mortkit.validation.splits import MIN_TRAIN
@@ -18,6 +19,7 @@ from mortkit_widgets.boards import FORECASTERS, Boards, board_view, keywords
 from mortkit_widgets.drawing import views
 from mortkit_widgets.drawing.views import View, lines, series
 from mortkit_widgets.fans import PAST, PATHS, SEED, Fan, periods_needed, prices
+from mortkit_widgets.panel import ControlError
 from mortkit_widgets.sources import call, noted
 from mortkit_widgets.workbench.settings import Given, Settings
 
@@ -141,8 +143,10 @@ class Steps:
             )
         code += f"board = mk.compare(data, models, {keywords(options)})\n"
         code += f"print(board.ranking({measure!r}))"
+        view = board_view(board, measure, *notes)
         return {
-            **board_view(board, measure, *notes),
+            **view,
+            "title": f"{_winner(board, measure)}. {view['title']}",
             "code": code,
             "models": described(FORECASTERS),
         }
@@ -225,11 +229,11 @@ class Steps:
             low, high = np.quantile(values[1:], tails(0.95))
             title += f", between {low:.2f} and {high:.2f}"
             band = dict(zip(("lower", "upper"), np.quantile(alive[:, 1:], tails(0.95), axis=1)))
-        closed = self._closure(age)
+        closed, born = self._closure(age), " born" * self.table.cohort
         drawn = [series("alive, 95% interval", age + np.arange(len(alive)), alive[:, 0], 0, **band)]
         return {
             "title": title,
-            "notes": [f"For {name} in {year}, paid in advance.", *closed, *notes],
+            "notes": [f"For {name}{born} in {year}, paid in advance.", *closed, *notes],
             "charts": [lines("Share alive", "age", drawn, wide=True)],
             "code": f"{self.start}{code}{keywords(terms | self.interval(s))})\n"
             f"print(price.sel(year={year}, population={name!r}))",
@@ -247,7 +251,7 @@ class Steps:
         records, code, reading = s.records
         band = {"age": 5, "amount": _edges(s.bands) if s.by == "amount" else None}.get(s.by)
         options: dict[str, Any] = {"by": s.by, "band": band, "weight": s.weight}
-        options |= {"start": _day(s.start), "end": _day(s.end), **reading}
+        options |= {name: _day(s, name, reading) for name in ("start", "end")} | dict(reading)
         options = {k: v for k, v in options.items() if v not in (None, "")}
         self.report("Counting the deaths and the years lived…")
         standard, name = self.table, "data"
@@ -269,7 +273,7 @@ class Steps:
         """Actual against expected deaths in the records."""
         if s.records is None:
             return _waiting(
-                "records", "sex, the dates of birth, entry and exit, and whether they died"
+                "records", "sex, the dates or ages of entry and exit, and whether they died"
             )
         found, notes, code = self.study(s)
         percent = 100 * found["actual"].sum() / found["expected"].sum()
@@ -293,9 +297,10 @@ class Steps:
         percent, written = s.percent, f"percent={s.percent}" * (s.percent != 100)
         if s.records is not None and s.level == "study":
             if written or s.by == "year":
-                raise mk.DataError(
+                raise ControlError(
                     'The level comes from the study, which cannot be by year, and "% of the table" '
-                    'has to be 100. Or choose "the table" in "Level from".'
+                    'has to be 100. Or choose "the table" in "Level from".',
+                    "level",
                 )
             (percent, _, studied), written = self.study(s), "percent=study"
             code += studied
@@ -315,7 +320,12 @@ class Steps:
         assert s.members is not None
         (members, named, reading), (source, code) = s.members, self.valued_on(s)
         options = s.options("interest", "escalation", "frequency", "first_age")
-        options |= {"date": _day(s.date), "refits": s.refits or None, "seed": SEED, **reading}
+        options |= {
+            "date": _day(s, "date", reading),
+            "refits": s.refits or None,
+            "seed": SEED,
+            **reading,
+        }
         options = {k: v for k, v in options.items() if v not in (None, "")}
         code += f"{named}valuation = {call('mk.value', 'source', 'members', **options)}\n"
         if self.last_valued is None or self.last_valued[2] != code:
@@ -347,17 +357,31 @@ class Steps:
         }
 
 
+def _winner(board: mk.Comparison, measure: str) -> str:
+    if not board.complete:
+        return "No model forecast every fold"
+    verdicts = board.quiet_ranking(measure)["verdict"]
+    close = int((verdicts == "within noise").sum())
+    return f"{verdicts.index[0]} forecasts best" + f", with {close} more within noise" * bool(close)
+
+
 def _edges(text: str) -> list[float]:
     try:
         return [float(edge) for edge in text.replace(",", " ").split() or [""]]
     except ValueError:
-        raise mk.DataError("Write the edges between amounts as in 5000, 20000.") from None
+        raise ControlError("Write the edges between amounts as in 5000, 20000.", "bands") from None
 
 
-def _day(text: str) -> str | int | None:
-    return (
-        int(text) if text.strip().isdecimal() and len(text.strip()) == 4 else text.strip() or None
-    )
+def _day(s: Settings, name: str, reading: Mapping[str, Any]) -> str | int | None:
+    """A typed date. It is tried here, so that its error is not taken for the file's."""
+    if not (text := getattr(s, name).strip()):
+        return None
+    try:
+        one_date(name, text, reading.get("dayfirst"))
+    except mk.DataError:
+        problem = f"{text!r} is not a date with one meaning. Write it as 2026-12-31, or as a year."
+        raise ControlError(problem, name) from None
+    return int(text) if text.isdecimal() and len(text) == 4 else text
 
 
 def _waiting(what: str, columns: str) -> View:
