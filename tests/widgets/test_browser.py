@@ -1,13 +1,14 @@
 """The built book and JupyterLab, driven in Chromium."""
 
 import io
+import os
 import re
 import socket
 import subprocess
 import sys
 import time
 from html import unescape
-from urllib.parse import unquote
+from urllib.parse import quote, unquote
 
 import nbformat
 import numpy as np
@@ -169,11 +170,13 @@ def test_a_link_leads_to_an_explorers_setting(page, book):
     page.get_by_label("nahead").first.fill("4")
     page.get_by_label("fixed_train_origin").select_option(index=1)
     page.get_by_role("link", name="Link to this setting").press("Enter")
+    assert "explorer.trainset1=8" in page.url
+    page.get_by_label("nahead").first.press("ArrowLeft")
+    expect(page).to_have_url(re.compile("explorer.nahead=4"))
     address = page.url
-    assert "explorer.trainset1=8" in address
     page.goto("about:blank")
     page.goto(address)
-    expect_scores(page, 8, 5, False)
+    expect_scores(page, 8, 4, False)
     expect(page.get_by_label("trainset1")).to_be_in_viewport()
 
 
@@ -235,6 +238,145 @@ def test_the_lexis_diagram_is_moved_and_read_by_keyboard(page, book):
     expect(host.locator(".mk-title")).to_contain_text("alive when the study ends")
 
 
+def centre(locator):
+    locator.scroll_into_view_if_needed()
+    box = locator.bounding_box()
+    return box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
+
+
+def touch(page, *points):
+    """Put a finger down at the first point, and lift it at the last."""
+    device = page.context.new_cdp_session(page)
+    device.send("Emulation.setTouchEmulationEnabled", {"enabled": True})
+    for i, (x, y) in enumerate(points):
+        event = {"type": "touchMove" if i else "touchStart", "touchPoints": [{"x": x, "y": y}]}
+        device.send("Input.dispatchTouchEvent", event)
+    device.send("Input.dispatchTouchEvent", {"type": "touchEnd", "touchPoints": []})
+
+
+def with_the_mouse(page, *points):
+    page.mouse.move(*points[0])
+    page.mouse.down()
+    for point in points[1:]:
+        page.mouse.move(*point)
+    page.mouse.up()
+
+
+def drag_an_edge(page, name, years, gesture=with_the_mouse):
+    cells = page.locator(".mk-view svg").first.locator("rect")
+    width = cells.nth(1).bounding_box()["x"] - cells.first.bounding_box()["x"]
+    x, y = centre(page.locator(f'[data-moves="{name}"] rect').last)
+    gesture(page, *((x + part * years * width, y) for part in np.linspace(0, 1, 9)))
+
+
+@expects("Some forecasts raise concerns")
+@pytest.mark.parametrize(("gesture", "width"), [(with_the_mouse, 1280), (touch, 390)])
+def test_the_folds_are_dragged_and_picked(page, book, gesture, width):
+    page.set_viewport_size({"width": width, "height": 900})
+    page.goto((book / "book/chapters/18-rolling-origin.html").as_uri())
+    page.evaluate("MathJax.startup.promise")
+    drag_an_edge(page, "trainset1", 5, gesture)
+    expect_scores(page, 15, 4)
+    drag_an_edge(page, "nahead", 3, gesture)
+    expect_scores(page, 15, 7)
+    gesture(page, centre(page.locator(".mk-view svg").first.locator("rect").nth(35)))
+    fold = page.locator(".mk-fold")
+    expect(fold).to_contain_text("Fold 2 of 3. Deaths per 1,000, age 84, total")
+    score = mk.cross_validate(DATA, "CFM", 15, 7).score("MSE", "fold").iloc[1]
+    expect(fold).to_contain_text(f"CFM {1e6 * score:.3g}")
+    fold.locator("svg[tabindex]").focus()
+    forecast = mk.fit(DATA.select(years=range(1991, 2013)), "CFM").forecast(7)
+    expect(fold.locator(".mk-readout")).to_contain_text(
+        f"CFM {1000 * forecast.qx.sel(age=84).values[-1, 0]:.3g}"
+    )
+
+
+def test_on_a_phone_a_chart_answers_every_tap_and_has_its_legend(page, book):
+    page.set_viewport_size({"width": 390, "height": 900})
+    host = opened(page, book, "affine_explorer")
+    page.evaluate("MathJax.startup.promise")
+    (x, y), seen = centre(host.locator("svg[tabindex]").first), set()
+    for shift in (-60, 0, 60):
+        touch(page, (x + shift, y))
+        page.wait_for_timeout(400)  # or two taps are one double tap
+        seen.add(host.locator(".mk-readout").first.inner_text())
+    assert len(seen - {""}) == 3
+    expect(host.locator("svg + .mk-legend")).to_have_count(2)
+
+
+def test_on_a_phone_each_equation_shows_its_number(page, book):
+    for path in book.glob("book/chapters/*.html"):
+        text = path.read_text("utf-8")
+        assert re.findall(r'data-number="\((.*?)\)"', text) == re.findall(r"\\tag{(.*?)}", text)
+    page.set_viewport_size({"width": 390, "height": 900})
+    page.goto((book / "book/chapters/08-lee-carter.html").as_uri())
+    shown = "box => getComputedStyle(box, '::before').content"
+    assert page.locator("#eq-8-1").evaluate(shown) == '"(8.1)"'
+
+
+def test_a_fold_with_gaps_names_its_own_years(page, book):
+    host = opened(page, book, "holdout_explorer")
+    host.locator("svg[tabindex]").first.focus()
+    _, train, test = re.split("trains on|tested on", host.locator(".mk-readout").first.inner_text())
+    fold = mk.repeated_holdout(range(1986, 2013), 5, 1, 0.75)[-1]
+    for text, years in ((train, fold.train), (test, fold.test)):
+        runs = re.findall(r"(\d{4})(?: to (\d{4}))?", text)
+        assert [y for a, b in runs for y in range(int(a), int(b or a) + 1)] == years.tolist()
+
+
+SEARCHES = {
+    "mk.fit": "#mortkit.fit",
+    "mk.compare": "#mortkit.compare",
+    "mk.read()": "#mortkit.read",
+    "annuity": "#mortkit.annuity",
+    "mk.datasets.usa": "#mortkit.datasets.usa",
+    "mk.cross_validate": "#mortkit.cross_validate",
+    "MortalityData": "#mortkit.MortalityData",
+    "deviance": "#term-deviance",
+    "Exposure": "#term-exposure",
+    "force of mortality": "#term-force-of-mortality",
+    "BIC": "#term-aic-and-bic",
+    "A/E": "#term-a-e",
+    "Bühlmann": "hlmann",
+    "Buhlmann": "hlmann",
+    "auto": "27-auto",
+    "Lee-Carter": "08-lee-carter",
+    "joint-K": "14-joint-k",
+    "AFNS": "34-nelson-siegel",
+    "Heligman-Pollard": "37-heligman-pollard",
+    "M7": "24-cohort-models",
+}
+
+
+def test_a_name_leads_to_its_place_within_three_results(page, book):
+    for query, place in SEARCHES.items():
+        page.goto(f"{(book / 'search.html').as_uri()}?q={quote(query)}")
+        expect(page.locator(".search-summary")).to_contain_text("Search finished")
+        links = page.locator("ul.search > li > a").evaluate_all("all => all.map(a => a.href)")
+        assert any(place in link for link in links[:3]), (query, links[:3])
+    text = (book / "book/chapters/32-affine-idea.html").read_text("utf-8")
+    assert "\\" not in page.evaluate("text => Search.htmlToText(text)", text)
+
+
+def serious_violations(page, part="html"):
+    if not (axe := os.environ.get("AXE_CORE")):
+        pytest.skip("AXE_CORE does not name axe-core's script")
+    page.add_script_tag(path=axe)
+    found = page.evaluate("part => axe.run(part)", part)["violations"]
+    serious = (one for one in found if one["impact"] in ("serious", "critical"))
+    return [(one["id"], node["html"][:150]) for one in serious for node in one["nodes"][:3]]
+
+
+@pytest.mark.parametrize("scheme", ["light", "dark"])
+@pytest.mark.parametrize("name", ["welcome", "chapters/18-rolling-origin"])
+def test_a_page_is_accessible(page, book, name, scheme):
+    page.emulate_media(color_scheme=scheme)
+    page.goto((book / f"book/{name}.html").as_uri())
+    expect(page.locator(".mk-title")).to_be_visible()
+    page.evaluate("MathJax.startup.promise")
+    assert not serious_violations(page)
+
+
 @pytest.fixture
 def lab(page, tmp_path, monkeypatch):
     with socket.socket() as probe:
@@ -288,6 +430,9 @@ def test_the_launcher_tile_opens_a_live_explorer(page, lab):
     for _ in range(18):
         page.get_by_role("slider").first.press("ArrowLeft")
     expect_scores(page, 11, 4)
+    for years in (2, -2):
+        drag_an_edge(page, "trainset1", years)
+        expect_scores(page, 12 + years // 2, 4)
     page.get_by_label("fixed_train_origin").select_option(index=1)
     expect_scores(page, 11, 4, False)
     for name in ("multiplicative", "additive", "joint-K", "ACFM", "naive", "drift"):
@@ -305,6 +450,14 @@ def test_the_launcher_tile_opens_a_live_explorer(page, lab):
         models=["CFM", "drift"],
         ktmethod="arimapdq",
     )
+
+
+def test_a_live_widget_is_accessible(page, lab):
+    page.goto(f"{lab}?token=test")
+    expect(page.locator(".jp-DirListing-content")).to_contain_text("chapters")
+    page.locator(".jp-LauncherCard", has_text="Mortality explorer").click()
+    expect(page.locator(".mk-fold")).to_be_visible()
+    assert not serious_violations(page, ".mk-panel")
 
 
 def test_a_users_names_stay_text_in_the_widget(page, lab, tmp_path):
@@ -427,3 +580,50 @@ def test_the_workbench_from_two_files_to_a_scheme_and_its_report(page, lab, tmp_
     step("Data")
     step("Remove b.csv")
     expect(title).to_have_text("The file cannot be read yet")
+
+
+def test_the_workbench_takes_typing_and_has_its_value_again_after_a_restart(page, lab, tmp_path):
+    members = pd.DataFrame({"age": [65, 72, 80], "sex": list("FMF"), "Nyugdíj": [9e3, 12e3, 15e3]})
+    members.assign(pension=1).to_csv(tmp_path / "members.csv", index=False)
+    title = page.locator(".mk-title")
+
+    def type_beside(words, text):
+        page.locator(".widget-slider:visible", has_text=words).locator(".widget-readout").click()
+        page.keyboard.press("Control+a")
+        page.keyboard.type(text + "\n")
+
+    page.goto(f"{lab}?token=test")
+    expect(page.locator(".jp-DirListing-content")).to_contain_text("chapters")
+    page.locator(".jp-LauncherCard", has_text="Mortality workbench").click()
+    expect(title).to_contain_text("Ages 0-90")
+    type_beside("Ages", "55-89")
+    expect(title).to_contain_text("Ages 55-89")
+    page.locator(".mk-drop:visible input").set_input_files(tmp_path / "members.csv")
+    expect(title).to_contain_text("Present value")
+    page.locator(".jupyter-widget-Collapse-header:visible", has_text="How to read").click()
+    page.locator(".mk-control:visible", has_text="Amount column").locator("select").select_option(
+        "Nyugdíj"
+    )
+    type_beside("Interest", "4.25%")
+    date = page.get_by_label("Valuation date")
+    date.press_sequentially("31.13.2014\n")
+    expect(page.locator(".mk-control:has([aria-invalid]) .mk-error")).to_contain_text("not a date")
+    page.get_by_role("button", name="Save the workbench").click()  # which an error does not stop
+    date.fill("2014-12-31")
+    date.press("Enter")
+    fit = mk.fit(mk.datasets.denmark().select(range(55, 90)), "auto")
+    members = members.rename(columns={"Nyugdíj": "amount"})
+    value = mk.value(fit, members, interest=0.0425, date="2014-12-31").present_value
+    expect(title).to_contain_text(f"Present value {value:,.0f}")
+    expect(page.locator(".mk-error")).to_have_count(0)
+
+    drawn = page.locator(".mk-view").get_attribute("data-drawn")
+    page.get_by_role("button", name="Restart the kernel and run all cells").click()
+    page.get_by_role("button", name="Confirm Kernel Restart").click()
+    expect(page.locator(".mk-view")).not_to_have_attribute("data-drawn", drawn)
+    expect(title).to_contain_text(f"Present value {value:,.0f}")
+
+    next((tmp_path / "work").rglob("members.csv")).unlink()
+    page.get_by_role("button", name="Save the workbench").click()
+    expect(page.locator(".mk-unsaved")).to_contain_text("Nothing was saved")
+    expect(page.locator(".mk-view")).to_contain_text("members.csv cannot be opened")

@@ -328,3 +328,17 @@ def test_no_widget_has_a_style_that_colab_lacks():
     panels = [getattr(mortkit_widgets, name)() for name in mortkit_widgets.__all__]
     models = str(dependency_state(panels))
     assert "'TextModel'" in models and not re.search("(Text|Checkbox|HTML|Label)StyleModel", models)
+
+
+def test_members_of_one_of_several_countries_are_valued_after_a_choice():
+    names = [f"{place} {sex}" for place in ("North", "South") for sex in DANES.populations]
+    qx = np.concatenate([DANES.qx.values, 0.8 * DANES.qx.values], axis=2)
+    both = mk.MortalityData.from_arrays(
+        qx=qx, ages=DANES.ages, years=DANES.years, populations=names
+    )
+    panel = workbench(both, members=MEMBERS)
+    panel.move(step="Scheme", model="LC")
+    assert list(panel.controls)[panel.view["control"]] == "country"
+    panel.controls["country"].value = "South"
+    value = mk.value(mk.fit(both.select(populations=names[2:]), "LC"), MEMBERS).present_value
+    assert panel.view["title"].startswith(f"Present value {value:,.0f}")

@@ -32,8 +32,8 @@ _MODES = [
 def scheme_controls(years: int, trainset1: int, nahead: int, origin: bool | str) -> dict[str, Any]:
     """The three controls of cross-validation."""
     return {
-        "trainset1": ipywidgets.IntSlider(trainset1, MIN_TRAIN, years - 1),
-        "nahead": ipywidgets.IntSlider(nahead, 1, years - MIN_TRAIN),
+        "trainset1": ipywidgets.IntSlider(trainset1, MIN_TRAIN, years - 1).add_class("mk-long"),
+        "nahead": ipywidgets.IntSlider(nahead, 1, years - MIN_TRAIN).add_class("mk-long"),
         "fixed_train_origin": menu(_MODES, origin),
     }
 
@@ -87,10 +87,10 @@ def board_view(board: mk.Comparison, measure: str, *notes: str) -> View:
 
 
 def _forecasts(board: mk.Comparison, measure: str, colours: Mapping[str, int]) -> dict[str, Any]:
-    """Each fold's forecasts and score. They are shown at the oldest age that always has deaths."""
+    """Each fold's forecasts and score. They are shown at an old age that always has deaths."""
     (data,), (factor, name) = board.tables.values(), views.unit(measure)
     q = data.cubes["q"][:, :, 0]
-    x = max(np.flatnonzero(((q > 0) & (q < 1)).all(axis=1) & (data.ages < 90)), default=0)
+    x = max(np.flatnonzero(((q > 0) & (q < 0.1)).all(axis=1)), default=0)
     models = [
         {
             "name": model,

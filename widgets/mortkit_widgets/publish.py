@@ -117,7 +117,7 @@ def static_files(names: list[str], app: Any) -> dict[str, str]:
     """The style and the scripts that bring these widgets to life, by file name, in their order."""
     for name in set(names) - app.mortkit_packed.keys():
         content = packed(name, Path(app.srcdir) / "book" / "_widgets", Path(app.doctreedir))
-        app.mortkit_packed[name] = base64.b64encode(content).decode()
+        app.mortkit_packed[name] = base64.b85encode(content).decode()
     # Plain scripts, not modules: a browser refuses modules on a page that is opened as a file.
     return {
         "style.css": STYLE,

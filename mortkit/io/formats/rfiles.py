@@ -90,8 +90,8 @@ def r_sheets(content: bytes, source: str, stem: str, account: Account) -> list[S
     if not sheets:
         raise DataError(
             f"{source} holds {listed(objects)}, but no data frame, StMoMo data, demogdata, or "
-            "matrix with ages and years as its names. Give plain vectors to "
-            "MortalityData.from_arrays."
+            "matrix with ages and years as its names. In R, put plain vectors in a data frame "
+            "with the columns age and year."
         )
     return sheets
 

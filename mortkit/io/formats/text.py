@@ -21,7 +21,7 @@ NO_HEADER = (
 )
 NO_LABELS = (
     "there are numbers, but no labels for their ages and years. Put the years in a first row "
-    "and the ages in a first column, or give the numbers to MortalityData.from_arrays"
+    "and the ages in a first column"
 )
 _SPARE = 2, 16  # columns past the header: enough to name a row that is too long, and for remarks
 # A quoted cell begins and ends at a delimiter. It is of limited length, as a quote may be stray.

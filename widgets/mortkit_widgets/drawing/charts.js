@@ -24,7 +24,7 @@ const CHARTS = {
         add(svg, "polygon", { points: outline.join(" "), fill: colour(s.colour), opacity: 0.22 });
       }
       if (s.dots) {
-        for (const [cx, cy] of line) add(svg, "circle", { cx, cy, r: 1.8, fill: colour(s.colour) });
+        for (const [cx, cy] of line) add(svg, "circle", { cx, cy, r: line.length > 40 ? 1.8 : 3, fill: colour(s.colour) });
         continue;
       }
       add(svg, "polyline", { points: line.join(" "), fill: "none", stroke: colour(s.colour), "stroke-width": 1.8 });
@@ -83,8 +83,8 @@ const CHARTS = {
     const some = (labels, count) => labels.flatMap((_, i) => (i % Math.ceil(labels.length / count) ? [] : [i]));
     for (const j of some(years, width / 80)) add(svg, "text", { x: x(j), y: height - 19, "text-anchor": "middle" }, years[j]);
     for (const i of some(ages, 5)) add(svg, "text", { x: left - 5, y: y(i) + 4, "text-anchor": "end" }, ages[i]);
-    const shades = logs.length ? `. Purple is ${short(Math.exp(low))}, and yellow ${short(Math.exp(high))}` : "";
-    add(svg, "text", { x: (width + left) / 2, y: height - 3, "text-anchor": "middle" }, `Year across, age up${shades}`);
+    add(svg, "text", { x: (width + left) / 2, y: height - 3, "text-anchor": "middle" }, "Year across, age up");
+    if (logs.length) add(figure, "p", { class: "mk-note" }, `Purple is ${short(Math.exp(low))}, and yellow ${short(Math.exp(high))}.`);
     const at = (px, py) => [Math.floor((px - left) / across), Math.floor((height - 34 - py) / down)];
     const place = probe(figure, svg, [years.length, ages.length], at, (layer, j, i) => {
       add(layer, "circle", { cx: x(j), cy: y(i), r: 4, fill: "white", stroke: "black" });

@@ -31,7 +31,7 @@ export function draw(root, view) {
   // Draw at about the size that will be shown, so that the text is legible on a phone too.
   const room = Math.min(root.clientWidth || 680, 1100);
   const narrow = view.charts.filter((chart) => !chart.wide).length;
-  const columns = Math.max(1, Math.min(Math.floor(room / 235), narrow === 3 || narrow > 4 ? 3 : 2));
+  const columns = Math.max(1, Math.min(Math.floor(room / 205), narrow === 3 || narrow > 4 ? 3 : 2));
   root.replaceChildren();
   add(root, "p", { class: "mk-title", role: "status" }, view.title);
   const notes = add(root, "div", { class: "mk-notes" });

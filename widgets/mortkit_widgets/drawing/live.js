@@ -31,6 +31,13 @@ function markControl(el, view) {
   if (control) add(control, "p", { class: "mk-error", role: "alert" }, view.notes[0]);
 }
 
+// ipywidgets gives a slider's handles no name that a screen reader could say.
+function nameHandles(el) {
+  for (const handle of el.closest(".mk-panel")?.querySelectorAll(".mk-control .noUi-handle") ?? []) {
+    handle.ariaLabel = handle.closest(".mk-control").querySelector(".widget-label").textContent;
+  }
+}
+
 export default {
   render({ model, el }) {
     const status = add(el, "p", { class: "mk-status", role: "status" });
@@ -39,6 +46,7 @@ export default {
     const redraw = () => {
       draw(root, model.get("view"));
       markControl(el, model.get("view"));
+      nameHandles(el);
     };
     model.on("change:view", redraw);
     model.on("change:status", () => {

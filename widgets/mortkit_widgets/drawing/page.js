@@ -68,9 +68,21 @@ function mount(host, name, id, { controls, views }) {
   if (location.hash === `#${id}`) host.scrollIntoView();
 }
 
+// The reverse of Python's b85encode, which keeps a page smaller than base64 does.
+function fromBase85(text) {
+  const letters = "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz!#$%&()*+-;<=>?@^_`{|}~";
+  const digit = Object.fromEntries([...letters].map((letter, i) => [letter, i]));
+  const bytes = new DataView(new ArrayBuffer(4 * Math.ceil(text.length / 5)));
+  for (let i = 0; i < text.length; i += 5) {
+    let word = 0;
+    for (let k = i; k < i + 5; k++) word = 85 * word + (digit[text[k]] ?? 84);
+    bytes.setUint32((4 * i) / 5, word);
+  }
+  return bytes.buffer.slice(0, Math.floor((4 * text.length) / 5));
+}
+
 window["mortkitShow"] = async (name, packed) => {
-  const bytes = Uint8Array.from(atob(packed), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"));
+  const stream = new Blob([fromBase85(packed)]).stream().pipeThrough(new DecompressionStream("gzip"));
   const payload = await new Response(stream).json();
   const hosts = document.querySelectorAll(`.mortkit-page[data-widget="${name}"]`);
   hosts.forEach((host, i) => mount(host, name, i ? `${name}-${i + 1}` : name, payload));

@@ -1,11 +1,13 @@
 """The workbench's controls, and the step that each belongs to."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import ipywidgets
 
 import mortkit as mk
+from mortkit.io.layout import names
 from mortkit.validation.splits import MIN_TRAIN
 from mortkit_widgets.boards import FORECASTERS, scheme_controls
 from mortkit_widgets.controls import CheckBox, TextBox, Ticks, menu, percent_slider, slider
@@ -21,8 +23,8 @@ STEPS = {
     "Compare": ("trainset1", "nahead", "fixed_train_origin", "measure", "models"),
     "Forecast": ("model", "population", "age", "horizon"),
     "Price": ("model", "population", "annuitant", *_PAYING),
-    "Records": ("by", "bands", "weight", "start", "end"),
-    "Scheme": ("model", "date", *_PAYING, "level", "level_sd", "first_age", "refits"),
+    "Records": ("country", "by", "bands", "weight", "start", "end"),
+    "Scheme": ("country", "model", "date", *_PAYING, "level", "level_sd", "first_age", "refits"),
 }
 OF_AUTO = ("long_term_rate", "shocks", "half_life", "reference")
 REFERENCES = {"United States": "usa", "Denmark": "denmark"}
@@ -44,6 +46,7 @@ def all_controls() -> dict[str, Any]:
         "years": ipywidgets.SelectionRangeSlider(options=[0], continuous_update=False),
         "populations": Ticks(),
         "population": menu([""], "", "Show"),
+        "country": menu([""], "", "Country or region"),  # it ticks that one's populations
         **scheme_controls(MIN_TRAIN + 1, MIN_TRAIN, 1, True),
         "measure": menu([AUTOMATIC, *mk.MEASURES], AUTOMATIC),
         "models": Ticks(options=list(FORECASTERS)),
@@ -101,6 +104,15 @@ def shock_years(text: str) -> list[int]:
             f"In {text!r} a span runs backwards. Put its first year first.", "shocks"
         )
     return [year for span in spans for year in span]
+
+
+def countries(populations: Sequence[str]) -> dict[str, tuple[str, ...]]:
+    """The populations whose names differ only in their sex, by what the names share."""
+    found: dict[str, tuple[str, ...]] = {}
+    for name in populations:
+        shared = " ".join(word for word in name.split() if not names.sex(word)) or "all"
+        found[shared] = (*found.get(shared, ()), name)
+    return found
 
 
 def uses_auto(settings: dict[str, Any], step: str) -> bool:

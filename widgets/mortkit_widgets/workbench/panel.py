@@ -43,6 +43,7 @@ from mortkit_widgets.workbench.inputs import (
     STEPS,
     UPLOADED,
     all_controls,
+    countries,
     shock_years,
     uses_auto,
 )
@@ -85,7 +86,7 @@ _FILE_LISTS: dict[str, tuple[str, str, Sequence[str], Sequence[str], bool]] = {
     "members": ("members ", "Drop a file of members here, or ", _OF_MEMBERS, OF_PEOPLE, False),
 }
 _PART = "ages", "years", "populations"
-_BY_THE_TABLE = (*_PART, "population", "age", "annuitant", "trainset1", "nahead")
+_BY_THE_TABLE = (*_PART, "country", "population", "age", "annuitant", "trainset1", "nahead")
 _STEP_OF = {"data": "Data", "records": "Records", "members": "Scheme"}
 People: TypeAlias = pd.DataFrame | PathLike | None
 
@@ -178,6 +179,9 @@ class Workbench(Panel):
         self._keep()
 
     def move(self, **values: Any) -> None:
+        if "country" in values and self.whole is not None:
+            everybody = self.whole.populations
+            values["populations"] = countries(everybody).get(values.pop("country"), everybody)
         for name, value in values.items():
             if name in _PART:
                 self.parts.setdefault(self._data_set(values.get("data")), {})[name] = value
@@ -277,6 +281,7 @@ class Workbench(Panel):
         if whole is not self.whole:
             self.whole, self.part = whole, None
             self._offer_parts(whole, self.parts.get(self._data_set(), {}))
+        self._offer_countries(whole)
         part = (controls[name].value for name in _PART)
         self.current = self.steps(whole, code, *part)
         if self.current.table is not self.part:
@@ -294,6 +299,13 @@ class Workbench(Panel):
             if name != "populations":
                 control.index = 0, len(labels) - 1
             control.value = wanted if wanted and set(wanted) <= set(labels) else everything
+
+    def _offer_countries(self, whole: mk.MortalityData) -> None:
+        found, ticked = countries(whole.populations), countries(self.controls["populations"].value)
+        chosen = next(iter(ticked)) if len(ticked) == 1 else ""
+        self._choose("country", [("as each row says", ""), *zip(found, found)], chosen)
+        if len(found) == 1:
+            self.controls["country"].layout.display = "none"
 
     def _suit(self, table: mk.MortalityData, first: bool) -> None:
         """Fit the later steps' controls to the table, and keep what the user chose where it can."""
@@ -376,7 +388,9 @@ class Workbench(Panel):
                 steps.valued_on(s)  # so that an error of the model's is not laid at the file's door
             self.reading = self.file_lists[name] if self.file_lists[name].files else None
         work = {"Compare": steps.compare, "Forecast": steps.forecasting, "Price": steps.price}
-        return (work | {"Records": steps.experience, "Scheme": steps.scheme})[step](s)
+        view = (work | {"Records": steps.experience, "Scheme": steps.scheme})[step](s)
+        view["notes"] = [worded(note, self._as_a_control) for note in view["notes"]]
+        return view
 
     def _data(self, s: Settings) -> View:
         view, files = self.current.data(s), self.file_lists["data"].files
@@ -392,7 +406,7 @@ class Workbench(Panel):
     def _as_a_control(self, advice: Advice) -> str:
         option, value = advice
         if option not in self.plain:
-            return f"another {option.replace('_', ' ')}"
+            return f"the option {option}"
         place = f'"{self.controls[option].description}"'
         if option == "first_age":
             return f"age {value // 10 * 10} in {place}"
@@ -402,6 +416,9 @@ class Workbench(Panel):
         if isinstance(error, OSError):
             name = Path(error.filename or "A file").name
             return super().failure(mk.DataError(f"{name} cannot be opened: {error.strerror}."))
+        unmatched = "is not in the mortality table" in str(error) or "should follow" in str(error)
+        if unmatched and len(countries(self.current.table.populations)) > 1:
+            error = ControlError("Choose the country or region whose rates apply.", "country")
         file_list, options = self.reading, advised(error)
         own = [name for name in options if name in self.plain and name != "years"]
         own = [error.control] if isinstance(error, ControlError) else own
