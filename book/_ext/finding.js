@@ -18,7 +18,9 @@ Search.query = (query) => {
 
 // The best result is the last.
 Search._performSearch = (query, ...rest) => {
-  const named = ENTRIES.filter(([names]) => nameKey(query) && names.some((name) => nameKey(name) === nameKey(query)));
+  const having = (part) => ENTRIES.filter(([names]) => nameKey(query) && names.some((name) => nameKey(part(name)) === nameKey(query)));
+  const exact = having((name) => name);
+  const named = exact.length ? exact : having((name) => name.split(" ")[0]).slice(0, 2); // as in "Bühlmann"
   const first = named.map(([, page, anchor, title, text]) => [page, title, anchor && `#${anchor}`, text, 1000, ""]);
   const others = sphinx._performSearch(query, ...rest);
   return [...others.filter(([page, , anchor]) => !first.some((one) => one[0] === page && one[2] === anchor)), ...first];

@@ -26,7 +26,8 @@ _TITLES = {
 }
 
 
-def _title(fit: LeeCarterFit, name: str) -> str:
+def parameter_title(fit: LeeCarterFit, name: str) -> str:
+    """What a parameter is, in words."""
     if "Kt" in fit.arrays and name in ("bx", "kt"):
         return f"{name[0]}: each population's departure"
     (term,) = (t for t in fit.structure.predictor.terms if name in (factor.name for factor in t))
@@ -65,7 +66,7 @@ def lee_carter(fit: LeeCarterFit, components: int | None = None) -> Figure:
             [""] if shared else fit.data.populations,
         )
         across = {"year": style.time_name(fit.data), "cohort": "year of birth"}.get(along, along)
-        style.name_axes(axes, across, "estimate", _title(fit, str(name)))
+        style.name_axes(axes, across, "estimate", parameter_title(fit, str(name)))
     return figure
 
 

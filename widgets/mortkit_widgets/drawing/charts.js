@@ -16,6 +16,7 @@ const CHARTS = {
     }
     for (const tick of x.ticks) add(svg, "text", { x: x(tick), y: height - 19, "text-anchor": "middle" }, tick);
     add(svg, "text", { x: (width + 40) / 2, y: height - 3, "text-anchor": "middle" }, chart.xLabel);
+    const crowded = chart.series.some((s) => s.x.length > 40);
     for (const s of chart.series) {
       const points = (values) => values.flatMap((v, i) => (v === null ? [] : [[x(s.x[i]), y(v)]]));
       const line = points(s.y).filter((_, i) => !chart.log || s.y.filter((v) => v !== null)[i] > 0);
@@ -24,7 +25,7 @@ const CHARTS = {
         add(svg, "polygon", { points: outline.join(" "), fill: colour(s.colour), opacity: 0.22 });
       }
       if (s.dots) {
-        for (const [cx, cy] of line) add(svg, "circle", { cx, cy, r: line.length > 40 ? 1.8 : 3, fill: colour(s.colour) });
+        for (const [cx, cy] of line) add(svg, "circle", { cx, cy, r: crowded ? 1.8 : 3, fill: colour(s.colour) });
         continue;
       }
       add(svg, "polyline", { points: line.join(" "), fill: "none", stroke: colour(s.colour), "stroke-width": 1.8 });
@@ -165,7 +166,7 @@ const CHARTS = {
       add(line, "td", { class: "mk-verdict" }, row.verdict ?? "");
       Object.assign(bar.style, { width: `${(100 * Math.abs(row.value)) / longest}%`, background: colour(row.colour) });
     }
-    add(figure, "p", { class: "mk-note" }, "After each verdict: the gap to the leader ± its standard error.");
+    add(figure, "p", { class: "mk-note" }, "After each verdict: the gap to the leader ± its standard error, and the p-value of no gap.");
   },
 
   table(figure, chart) {

@@ -186,7 +186,9 @@ def ranking(board: mk.Comparison, measure: str, colours: Mapping[str, int]) -> C
     def verdict(name: str) -> str:
         behind, error = judged.reindex(columns=["behind", "standard error"]).loc[name] * factor
         gap = f": {_two(behind)}\u00a0±\u00a0{_two(error)}" if behind and np.isfinite(error) else ""
-        return f"{judged['verdict'][name]}{gap}"
+        p = judged.reindex(columns=["p-value"]).loc[name].item()
+        test = "" if not gap or np.isnan(p) else ", p < 0.01" if p < 0.01 else f", p = {p:.2f}"
+        return f"{judged['verdict'][name]}{gap}{test}"
 
     rows = [
         {

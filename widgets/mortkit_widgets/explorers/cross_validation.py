@@ -11,6 +11,7 @@ from mortkit._utils.common import one_of
 from mortkit.models import MULTI_POPULATION
 from mortkit.models.leecarter import SPECS
 from mortkit.models.spec import Spec, require_data
+from mortkit.plots.fits import parameter_title
 from mortkit_widgets.boards import (
     FOR_ONE_POPULATION,
     FORECASTERS,
@@ -184,13 +185,19 @@ def model_explorer(data: mk.MortalityData | None = None, model: str = "additive"
         ]
         for name, values in list(fit.params.items())[:_MOST_CHARTS]:
             if name == "Ii":
-                charts.append(views.dots("Ii", table.populations, {"Ii": values}, {"Ii": 0}))
+                charts.append(
+                    views.dots(
+                        "I: the population index", table.populations, {"Ii": values}, {"Ii": 0}
+                    )
+                )
             else:
                 shown = values.sel(population=population) if "population" in values.dims else values
                 shown = shown.dropna(shown.dims[0])  # cohorts that were not fitted
                 charts.append(
                     views.lines(
-                        name, shown.dims[0], [views.series(name, shown[shown.dims[0]], shown, 0)]
+                        parameter_title(fit, name),
+                        shown.dims[0],
+                        [views.series(name, shown[shown.dims[0]], shown, 0)],
                     )
                 )
         options = keywords({"nahead": horizon, "ktmethod": ktmethod, **KTMETHODS[ktmethod]})

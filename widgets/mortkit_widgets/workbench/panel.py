@@ -198,7 +198,8 @@ class Workbench(Panel):
         return {
             "files": {name: list(map(str, one.paths)) for name, one in self.file_lists.items()},
             "answers": {name: one.answers() for name, one in self.file_lists.items()},
-            "settings": {**self.by_user, "parts": self.parts},
+            "parts": self.parts,
+            "settings": {**self.by_user, "data": self.controls["data"].value},
         }
 
     def _keep(self) -> None:
@@ -209,17 +210,22 @@ class Workbench(Panel):
                 self.place.write_text(state.as_text(self._state()), "utf-8")
 
     def _restore(self, saved: state.State) -> None:
+        settings = saved["settings"]
+        if str(settings.get("data")).startswith("Your table") and self.users_table is None:
+            raise mk.DataError(
+                "This workbench was saved with a table that a notebook gave it, and the file does "
+                "not hold that table. Open it in a workbench that has been given the same table."
+            )
         for name, file_list in self.file_lists.items():
             file_list.hold(saved["files"].get(name, []))
             file_list.answer(saved["answers"].get(name, {}))
         self._offer_users_data()
-        settings = dict(saved["settings"])
-        self.parts, self.whole = settings.pop("parts", {}), None
+        self.parts, self.whole = saved["parts"], None
         self.by_user = {k: tuple(v) if isinstance(v, list) else v for k, v in settings.items()}
         self.chosen = dict(self.by_user)
         # A control that the user never moved goes back to its start. The table sets the others.
         for name, fresh in all_controls().items():
-            if name not in _BY_THE_TABLE and (name != "data" or name in settings):
+            if name not in _BY_THE_TABLE:
                 put(self.controls[name], self.by_user.get(name, fresh.value))
             fresh.close()
 
@@ -408,7 +414,7 @@ class Workbench(Panel):
         if option not in self.plain:
             return f"the option {option}"
         place = f'"{self.controls[option].description}"'
-        if option == "first_age":
+        if option == "first_age" and value is not None:
             return f"age {value // 10 * 10} in {place}"
         return place if value is None or option == "refits" else f"{value} in {place}"
 

@@ -16,7 +16,9 @@ from mortkit_widgets.sources import UPLOADS, kept
 
 FORMAT, VERSION = "mortkit-workbench", 1
 SAVED, _INSIDE = "mortkit-workbench.zip", "workbench.json"
-State = dict[str, Any]  # with files and answers, by the input that they belong to, and settings
+_WHOLE = "age", "annuitant", "trainset1", "nahead"
+# Files and answers, by their input; the ages, years and populations (parts), by data set; settings.
+State = dict[str, Any]
 
 
 def place_for(*arguments: object) -> Path | None:
@@ -43,9 +45,18 @@ def from_text(text: str | bytes) -> State:
     """The reverse of `as_text`."""
     try:
         stored = json.loads(text)
-        if stored["format"] == FORMAT and stored["version"] > VERSION:
+        if stored["format"] != FORMAT:
+            raise ValueError
+        if stored["version"] > VERSION:
             raise mk.DataError("This workbench was saved by a later mortkit. Upgrade to open it.")
-        return {part: dict(stored[part]) for part in ("files", "answers", "settings")}
+        settings = dict(stored["settings"])
+        settings |= {name: int(settings[name]) for name in _WHOLE if name in settings}
+        return {
+            "files": dict(stored["files"]),
+            "answers": {name: dict(one) for name, one in dict(stored["answers"]).items()},
+            "parts": {name: dict(one) for name, one in dict(stored["parts"]).items()},
+            "settings": settings,
+        }
     except mk.DataError:
         raise
     except (ValueError, LookupError, TypeError):
