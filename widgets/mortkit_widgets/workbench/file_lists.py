@@ -130,6 +130,8 @@ class FileList:
                     *(_QUESTIONS[name][1].items() if name in _QUESTIONS else ()),
                 ]
                 control.value = ""
+        if self.answers():
+            self.questions.selected_index = 0  # so that it is seen which answers still apply
         self._offer_columns()
 
     def _offer_columns(self) -> None:
