@@ -44,6 +44,9 @@ def _entries(app: Any) -> Iterator[Entry]:
             short = name.removeprefix("mortkit.")
             written = name if short == name else f"mk.{short}"
             yield [name, written, short], one.docname, one.node_id, written, one.objtype
+    for page in sorted(page for page in app.env.found_docs if "/chapters/" in page):
+        title = app.env.titles[page].astext()  # such as "The Lee-Carter model"
+        yield [title, re.sub(r"^The | (model|law)s?$", "", title)], page, "", title, "chapter"
     for name, model in CATALOGUE.items():
         page = next(p for p in app.env.found_docs if re.search(rf"/\d\d-{model.chapter}$", p))
         title = f"{name}: {app.env.titles[page].astext()}"

@@ -178,7 +178,9 @@ def _unnamed(given: Array, unnamed: bool) -> str:
         return "the table does not say what it holds. For survivors, give " + advice("values", "lx")
     return (
         "the table does not say what it holds. Give " + both + " for central rates. Deaths need "
-        "a second file, of exposures, and then " + advice("values", ["deaths", "exposure"])
+        "a second file, of exposures, and then "
+        + advice("values")
+        + " that says which is which: deaths, then exposure"
     )
 
 
