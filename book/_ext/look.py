@@ -6,6 +6,7 @@ each equation its number as an attribute, which book.css shows on a phone.
 
 import json
 import re
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +16,7 @@ font-weight: 600; color: var(--pst-color-primary); border: 1px solid; border-rad
 _EQUATION = re.compile(r'(<div class="amsmath math[^>]*)(>[^<]*?\\tag\{([\d.]+)\})')
 
 
+@cache
 def core_chapters(book: Path) -> list[str]:
     """Those that the welcome page lists as the core."""
     cells = json.loads((book / "welcome.ipynb").read_text("utf-8"))["cells"]

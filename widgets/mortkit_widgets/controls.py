@@ -57,9 +57,14 @@ def menu(options: Iterable[Any], value: Any, description: str = "") -> Any:
     return ipywidgets.Dropdown(options=list(options), value=value, description=description)
 
 
+def labelled_options(control: Any) -> list[tuple[str, Any]]:
+    """Each option's words and its value. A control without options has none."""
+    return [o if isinstance(o, tuple) else (str(o), o) for o in getattr(control, "options", [])]
+
+
 def typed(control: Any, text: str) -> Any:
     """The value of a slider for what was typed beside it: the nearest, or a rate as it is."""
-    options = [o if isinstance(o, tuple) else (str(o), o) for o in control.options]
+    options = labelled_options(control)
     is_range = isinstance(control, ipywidgets.SelectionRangeSlider)
     wanted = _numbers(text.replace("-", " ") if is_range else text)
     known = [(found[0], value) for words, value in options if (found := _numbers(words))]

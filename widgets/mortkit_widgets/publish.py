@@ -19,6 +19,7 @@ from typing import Any
 import mortkit_widgets
 from mortkit.models import MULTI_POPULATION
 from mortkit_widgets import boards, fans
+from mortkit_widgets.controls import labelled_options
 from mortkit_widgets.drawing import views
 from mortkit_widgets.drawing.scripts import STYLE, linked
 from mortkit_widgets.panel import Panel, quietly
@@ -47,9 +48,7 @@ _SAMPLE = 3  # views
 
 def _controls(name: str, panel: Panel) -> Iterator[dict[str, Any]]:
     for key, control in panel.controls.items():
-        options = [
-            o if isinstance(o, tuple) else (str(o), o) for o in getattr(control, "options", [])
-        ]
+        options = labelled_options(control)
         offered = _OFFERED.get(name, {}).get(key, [value for _, value in options])
         if offered is not None:
             labels = [

@@ -36,8 +36,8 @@ def deaths(people: People, given: Mapping[Any, str] | None, dated: Array | None)
         problem = f"A 1 or a yes under {people.names[role]} is taken for a death. If it is a "
         people.warn(problem + "survivor, give " + advice("columns", {"alive": people.names[role]}))
     if dated is not None and dated.any():
-        of_row = np.array(codes)[rows]
-        shares = {code: dated[of_row == code].mean() for code in meanings}
+        with_date, counts = _by_code(codes, rows[dated]), _by_code(codes, rows)
+        shares = {code: with_date[code] / counts[code] for code in meanings}
         # If exactly the survivors have dates of death, the flags were read the wrong way round.
         inverted = not given and all(shares[code] == (not dead) for code, dead in meanings.items())
         for code, dead in meanings.items():
@@ -49,6 +49,14 @@ def deaths(people: People, given: Mapping[Any, str] | None, dated: Array | None)
     if role == "status" or given:
         people.sheet.note(f"a death, under {people.names[role]}", listed(fatal) or "none")
     return np.array([meanings[code] for code in codes], bool)[rows]
+
+
+def _by_code(codes: list[str], rows: Array) -> dict[str, int]:
+    """How many of some rows have each code. Several spellings may share one."""
+    counts = dict.fromkeys(sorted(codes), 0)
+    for code, count in zip(codes, np.bincount(rows)):
+        counts[code] += count
+    return counts
 
 
 def _by_their_words(codes: list[str], header: str, role: str, flags: bool) -> Meanings:
@@ -112,9 +120,7 @@ def _as_given(meanings: Meanings, given: Mapping[Any, str], people: People) -> M
 def _not_understood(people: People, role: str, meanings: Meanings, codes: list[str]) -> DataError:
     """The codes that were found, and the ways in which they may be meant."""
     rows, _ = people.distinct(role)
-    counts = dict.fromkeys(meanings, 0)
-    for code, count in zip(codes, np.bincount(rows)):
-        counts[code] += count
+    counts = _by_code(codes, rows)
     unknown = [code for code, dead in meanings.items() if dead is None]
     first = people.body.index[np.isin(rows, np.flatnonzero(np.isin(codes, unknown))).argmax()]
     found = listed((f"{code or 'blank'} ({count:,})" for code, count in counts.items()), 12)

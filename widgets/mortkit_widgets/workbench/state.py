@@ -16,6 +16,7 @@ from mortkit_widgets.sources import UPLOADS, kept
 
 FORMAT, VERSION = "mortkit-workbench", 1
 SAVED, _INSIDE = "mortkit-workbench.zip", "workbench.json"
+_DAMAGED = "The saved workbench is damaged, and cannot be opened."
 _WHOLE = "age", "annuitant", "trainset1", "nahead"
 # Files and answers, by their input; the ages, years and populations (parts), by data set; settings.
 State = dict[str, Any]
@@ -60,7 +61,7 @@ def from_text(text: str | bytes) -> State:
     except mk.DataError:
         raise
     except (ValueError, LookupError, TypeError):
-        raise mk.DataError("The saved workbench is damaged, and cannot be opened.") from None
+        raise mk.DataError(_DAMAGED) from None
 
 
 def packed(state: State) -> bytes:
@@ -91,5 +92,5 @@ def unpacked(content: bytes) -> State | None:
                 for name, paths in state["files"].items()
             }
     except (zipfile.BadZipFile, KeyError, TypeError):
-        raise mk.DataError("The saved workbench is damaged, and cannot be opened.") from None
+        raise mk.DataError(_DAMAGED) from None
     return {**state, "files": files}
